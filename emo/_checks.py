@@ -1,0 +1,156 @@
+"""Checks of arguments, shared so that the messages read alike."""
+
+import difflib
+import math
+import numbers
+import re
+import reprlib
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any, cast
+
+import numpy as np
+
+from emo._types import Floats
+from emo.errors import InputError
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+
+_DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z]*)")
+_SECONDS = {
+    spelling: seconds
+    for seconds, spellings in {
+        1: ("", "s", "sec", "second", "seconds"),
+        60: ("m", "min", "minute", "minutes"),
+        3600: ("h", "hr", "hour", "hours"),
+        86400: ("d", "day", "days"),
+    }.items()
+    for spelling in spellings
+}
+
+
+def shown(value: object) -> str:
+    """A value as a message shows it: short, and without NumPy's wrapping."""
+    return _SHORT.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+
+
+def listed(names: Iterable[object]) -> str:
+    """Names as a message lists them."""
+    return ", ".join(shown(name) for name in names)
+
+
+def near(word: object, known: Iterable[Any]) -> Any:
+    """The known word that this one is probably a typo of, or None."""
+    by_lower = {str(name).lower(): name for name in known}
+    nearest = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    return by_lower[nearest[0]] if nearest else None
+
+
+def suggestion(word: object, known: Collection[Any]) -> str:
+    """The sentence that follows an unknown word: the nearest known one, or else all of them."""
+    nearest = near(word, known)
+    return f"Use one of {listed(known)}." if nearest is None else f"Did you mean {shown(nearest)}?"
+
+
+def check_option(name: str, value: object, options: Collection[str]) -> None:
+    """Refuse a value that is not one of the options."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {listed(options)}; got {shown(value)}.")
+
+
+def is_number(value: object) -> bool:
+    """Whether the value is a real number. True and False are not."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def as_count(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+    """The value as a whole number in the given range."""
+    whole = is_number(value) and value % 1 == 0
+    if not whole or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}; got {shown(value)}.")
+    return int(value)
+
+
+def as_number(name: str, value: Any) -> float:
+    """The value as a finite float."""
+    try:
+        if is_number(value) and math.isfinite(value):
+            return float(value)
+    except OverflowError:
+        pass
+    raise InputError(f"{name} must be a finite number; got {shown(value)}.")
+
+
+def as_floats(name: str, value: Any) -> Floats:
+    """A copy of the value as an array of finite floats."""
+    try:
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be an array of numbers; got {shown(value)}.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Give finite numbers only.")
+    return array
+
+
+def as_flag(name: str, value: object) -> bool:
+    """The value as True or False. Text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {shown(value)}.")
+    return bool(value)
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start the message of any InputError raised inside with what it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+def as_name(name: object) -> str:
+    """The name of a variable or an output, which must survive a trip through a table."""
+    if not isinstance(name, str) or not name or name != name.strip() or not name.isprintable():
+        raise InputError("a name must be printable text that neither starts nor ends with a space.")
+    return str(name)
+
+
+def as_record(what: str, given: Any, names: Sequence[str]) -> dict[Any, Any]:
+    """A mapping as it is, or a sequence as a mapping from the names in order."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    if hasattr(given, "items") and any(isinstance(key, str) for key, _ in given.items()):
+        return dict(given.items())  # a pandas row
+    if hasattr(given, "__array__"):
+        given = np.squeeze(np.asarray(given)).tolist()
+    if is_number(given):
+        given = [given]
+    if isinstance(given, str | bytes) or not isinstance(given, Sequence):
+        raise InputError(
+            f"{what} must be a dict or a list for {listed(names)}; got {shown(given)}."
+        )
+    if len(given) != len(names):
+        raise InputError(
+            f"{what} needs {len(names)} values, for {listed(names)}; got {len(given)}."
+        )
+    return dict(zip(names, given, strict=True))
+
+
+def as_seconds(name: str, value: object) -> float:
+    """A positive duration, from seconds, a timedelta or text such as "90s" or "1h 30min"."""
+    seconds = value.total_seconds() if isinstance(value, timedelta) else value
+    if isinstance(value, str):
+        parts = _DURATION.findall(value.lower())
+        readable = not _DURATION.sub("", value.lower()).strip()
+        bare_allowed = len(parts) == 1 or all(unit for _, unit in parts)
+        if readable and bare_allowed and all(unit in _SECONDS for _, unit in parts):
+            seconds = sum(float(number) * _SECONDS[unit] for number, unit in parts)
+    if not is_number(seconds) or not 0 < cast(float, seconds) < 1e10:
+        raise InputError(
+            f"{name} must be a duration, such as 90 (seconds), '45min', '2h' or '1d 12h'; "
+            f"got {shown(value)}."
+        )
+    return float(cast(float, seconds))

@@ -1,0 +1,1 @@
+"""The ``emo`` command: arguments in, text out. Private."""

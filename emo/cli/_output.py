@@ -1,0 +1,75 @@
+"""Tables to standard output or a file, and messages to standard error."""
+
+import io
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from emo.tables._writer import Rows, as_csv, write_table
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
+_LONGEST_CELL = 40
+
+
+def say(message: str) -> None:
+    """Print a message, as text whatever it holds."""
+    print(_CONTROL.sub("?", message), file=sys.stderr)
+
+
+def counted(count: int, noun: str) -> str:
+    """ "1 trial" or "2 trials"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def show(headings: Sequence[str], rows: Rows, output: Path | None = None) -> None:
+    """Write the table to the file, or else draw it on a terminal, or else print it as CSV."""
+    if output is not None:
+        write_table(output, headings, rows)
+        say(f"Wrote {counted(len(rows), 'row')} to {output}.")
+    elif sys.stdout.isatty():
+        _draw(headings, rows)
+    else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+        sys.stdout.write(as_csv(headings, rows))
+
+
+def _draw(headings: Sequence[str], rows: Rows) -> None:
+    """Columns that do not fit go into further tables, each led by the first column again."""
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console()
+    longest = max(_LONGEST_CELL, console.width - 24 if len(headings) == 2 else 0)
+    texts = [[_text(cell) for cell in row] for row in (headings, *rows)]
+    widths = [min(max(map(cell_len, column)), longest) for column in zip(*texts, strict=True)]
+    for part in _parts([width + 2 for width in widths], console.width):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+        for j in part:
+            textual = any(isinstance(row[j], str) for row in rows)
+            justify: Any = "left" if textual else "right"
+            table.add_column(Text(texts[0][j]), justify=justify, max_width=longest, overflow="fold")
+        for row in texts[1:]:
+            table.add_row(*(Text(row[j]) for j in part))
+        console.print(table)
+        console.print()
+
+
+def _parts(widths: list[int], available: int) -> list[list[int]]:
+    parts = [[0]]
+    for j in range(1, len(widths)):
+        if len(parts[-1]) > 1 and sum(widths[i] for i in parts[-1]) + widths[j] > available:
+            parts.append([0])
+        parts[-1].append(j)
+    return parts
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.6g}"
+    return "" if cell is None else _CONTROL.sub("?", str(cell).partition("\n")[0])

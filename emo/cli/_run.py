@@ -1,0 +1,90 @@
+"""``emo run``."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from emo.cli._arguments import Output, Toml
+from emo.cli._look import show_front
+from emo.cli._output import say
+from emo.errors import InputError, SimulatorError
+
+_CONNECT_SECONDS = 15
+
+
+def run(
+    file: Toml,
+    budget: Annotated[int | None, typer.Option(help="Total of finished trials.")] = None,
+    workers: Annotated[int | None, typer.Option(help="How many trials run at once.")] = None,
+    time_limit: Annotated[str | None, typer.Option(help="Start no trial after, say, 8h.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Optimise, going on from where the study stopped. Options override the study file."""
+    from emo.cli._study_file import StudyFile
+    from emo.study._stopping import EXPLANATIONS
+    from emo.tables._writer import check_destination
+
+    if output is not None:
+        check_destination(output)
+    study_file = StudyFile(file)
+    program, keys, simulator = study_file.program(), study_file.keys, study_file.simulator
+    assert simulator is not None
+    study = study_file.study()
+    with _client(scheduler) as client, _interruptible():
+        reason = study.run(
+            program,
+            budget=keys.budget if budget is None else budget,
+            workers=simulator.workers if workers is None else workers,
+            executor=client,
+            retries=simulator.retries,
+            time_limit=keys.time_limit if time_limit is None else time_limit,
+            plateau=keys.plateau,
+            tolerance=keys.tolerance,
+            progress=True,
+        )
+    say(f"Stopped because {EXPLANATIONS[reason]}. The trials are in {file.with_suffix('.emo')}.")
+    trials = [trial for trial in study.trials if trial.state != "pending"]
+    if trials and all(trial.state == "failed" for trial in trials):
+        raise SimulatorError(f"Every trial failed. The last one with:\n\n{trials[-1].reason}")
+    show_front(study, output)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat a request to terminate, such as a batch queue sends, like Ctrl-C."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Interrupted. Every result is stored; run the same command to go on.")
+        raise typer.Exit(130) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, from emo's extra 'cluster': pip install 'dask[distributed]'"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+    with client:
+        yield client

@@ -1,0 +1,122 @@
+"""The keys of a study file, and what is said when one is wrong."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import pydantic
+
+from emo._checks import near, shown, suggestion
+from emo.errors import InputError
+
+
+class Section(pydantic.BaseModel):
+    """A table of the file. Values of type Any are checked where Python's arguments are."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+
+class VariableKeys(Section):
+    range: list[float | int] | None = pydantic.Field(None, min_length=2, max_length=2)
+    log: bool = False
+    integer: bool = False
+    step: float | int | None = None
+    choices: list[Any] | None = None
+    value: Any = None
+
+
+class ObjectiveKeys(Section):
+    goal: str
+    reference: float | None = None
+
+
+class StrategyKeys(Section):
+    criterion: str = "ehvi"
+    level: int = 0
+    xi: float = 0.0
+    weights: Any = None
+    initial: Any = None
+    noisy: bool = False
+    kernel: str = "auto"
+    trend: str = "constant"
+
+
+class PatternKeys(Section):
+    regex: str
+    file: str = "stdout.txt"
+
+
+class SimulatorKeys(Section):
+    command: list[str]
+    timeout: Any = None
+    workers: int | None = None
+    retries: int = 0
+    copy_: list[str] = pydantic.Field([], alias="copy")
+    link: list[str] = []
+    templates: dict[str, str] = {}
+    delimiters: list[str] = ["{{", "}}"]
+    results: str = "results.json"
+    patterns: dict[str, Any] = {}
+
+
+class TopKeys(Section):
+    budget: int | None = None
+    time_limit: Any = None
+    plateau: int | None = None
+    tolerance: float = 1e-4
+    seed: int = 0
+    constraints: list[str] = []
+    variables: dict[str, Any]
+    objectives: dict[str, Any]
+    strategy: dict[str, Any] = {}
+    simulator: dict[str, Any] | None = None
+
+
+Keys = TypeVar("Keys", bound=Section)
+
+_EXPECTED = {
+    "int": "a whole number without quotes",
+    "float": "a number without quotes",
+    "bool": "true or false, without quotes",
+    "string": "text in quotes",
+    "list": 'a list, such as ["solver", "input.dat"]',
+    "dict": "a table",
+    "model": "a table",
+    "too": "a pair [low, high]",
+}
+
+
+def validated(section: type[Keys], data: Any, where: str = "") -> Keys:
+    """The section's values. `where` is its dotted name in the file."""
+    try:
+        return section.model_validate(data)
+    except pydantic.ValidationError as error:
+        # A misspelt key is also a missing one, and the typo is the better clue.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError(_explained(first, section, where)) from None
+
+
+def misplaced(key: str) -> str | None:
+    """The remedy for a key that belongs in another part of the file."""
+    if key in _keys(TopKeys):
+        return "Move it to the top of the file, above every [section]."
+    for name, section in {"simulator": SimulatorKeys, "strategy": StrategyKeys}.items():
+        if key in _keys(section):
+            return f"Move it under [{name}]."
+    return None
+
+
+def _keys(section: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _explained(problem: Mapping[str, Any], section: type[Section], where: str) -> str:
+    key = str(problem["loc"][0]) if problem["loc"] else ""
+    dotted = shown(".".join(filter(None, (where, key))))
+    if problem["type"] == "extra_forbidden":
+        elsewhere = None if near(key, _keys(section)) else misplaced(key)
+        return f"{dotted} is not a known key. {elsewhere or suggestion(key, _keys(section))}"
+    if problem["type"] == "missing":
+        return f"{dotted} is missing. Add it; `emo init` writes an example."
+    expected = _EXPECTED.get(problem["type"].split("_")[0], "another kind of value")
+    item = "an item of " if len(problem["loc"]) > 1 else ""
+    return f"{item}{dotted} must be {expected}; got {shown(problem['input'])}."

@@ -1,0 +1,179 @@
+"""The FILE argument: a study file, or the .emo file that keeps its trials."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from emo._checks import about, shown
+from emo.cli._schema import (
+    ObjectiveKeys,
+    PatternKeys,
+    SimulatorKeys,
+    StrategyKeys,
+    TopKeys,
+    VariableKeys,
+    misplaced,
+    validated,
+)
+from emo.cli._toml import read_toml
+from emo.errors import InputError
+from emo.simulators._program import Program
+from emo.space._variables import Choice, Fixed, Integer, Real, Variable, as_variable
+from emo.strategy import _settings
+from emo.study._definition import Definition
+from emo.study._stopping import Limits
+from emo.study._store import Store
+from emo.study._study import Study
+
+_SQLITE = b"SQLite format 3\0"
+
+
+class StudyFile:
+    """A checked study file."""
+
+    def __init__(self, path: Path) -> None:
+        if _is_store(path):
+            raise InputError(f"{path} holds trials only. Give the study file, which ends in .toml.")
+        self._path = path
+        self.store = path.absolute().with_suffix(".emo")
+        with self._about():
+            self.keys = keys = validated(TopKeys, read_toml(path))
+            objectives = {name: _objective(name, entry) for name, entry in keys.objectives.items()}
+            self.arguments: dict[str, Any] = {
+                "variables": {name: _variable(name, v) for name, v in keys.variables.items()},
+                "objectives": {name: entry.goal for name, entry in objectives.items()},
+                "constraints": keys.constraints,
+                "reference": {
+                    n: e.reference for n, e in objectives.items() if e.reference is not None
+                },
+                "strategy": _strategy(keys.strategy),
+                "seed": keys.seed,
+            }
+            Definition(**self.arguments)
+            Limits(keys.budget, keys.time_limit, keys.plateau, keys.tolerance)
+            self.simulator = None if keys.simulator is None else _simulator(keys.simulator)
+
+    def study(self) -> Study:
+        """The study, created or brought up to date."""
+        with self._about():
+            return Study(**self.arguments, path=self.store)
+
+    def snapshot(self) -> Study:
+        """The same in memory, so that looking never writes."""
+        stored = Store(self.store).copy_in_memory() if self.store.exists() else Store(None)
+        study = Study._on(stored)
+        with self._about():
+            study._ledger.define(**self.arguments)
+        return study
+
+    def program(self, subfolder: str = "") -> Program:
+        """The simulator, which works in the folder of runs or in a subfolder of that."""
+        with self._about():
+            if (keys := self.simulator) is None:
+                raise InputError("it has no [simulator]. Add one, or use `emo ask` and `emo tell`.")
+            program = Program(
+                keys.command,
+                self.store.with_suffix(".runs") / subfolder,
+                here=self.store.parent,
+                timeout=keys.timeout,
+                copy=keys.copy_,
+                link=keys.link,
+                templates=keys.templates,
+                delimiters=keys.delimiters,
+                results=keys.results,
+                patterns=keys.patterns,
+            )
+            program._check(list(self.arguments["variables"]))
+        return program
+
+    def _about(self) -> AbstractContextManager[None]:
+        return about(str(self._path))
+
+
+def for_changing(path: Path) -> Study:
+    """The study behind either kind of file."""
+    return Study.open(path) if _is_store(path) else StudyFile(path).study()
+
+
+def for_looking(path: Path) -> tuple[Study, int | None]:
+    """The study behind either kind of file, and its budget if that is known."""
+    if _is_store(path):
+        return Study.open(path), None
+    file = StudyFile(path)
+    return file.snapshot(), file.keys.budget
+
+
+def _is_store(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE)) == _SQLITE or path.suffix.lower() == ".emo"
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path} ({error.strerror}). Check the path, or start with `emo init`."
+        ) from None
+
+
+def _variable(name: str, entry: Any) -> Variable:
+    where = f"variables.{name}"
+    if not isinstance(entry, dict):
+        if not isinstance(entry, list) or len(entry) != 2 or str in map(type, entry):
+            raise InputError(
+                f"{shown(where)} must be [low, high], {{ choices = [...] }} or {{ value = ... }}; "
+                f"got {shown(entry)}. {misplaced(name) or ''}".strip()
+            )
+        with about(shown(where)):
+            return as_variable(entry)
+    keys = validated(VariableKeys, entry, where)
+    with about(shown(where)):
+        if keys.range is not None and not {"choices", "value"} & set(entry):
+            return _range(keys.range[0], keys.range[1], keys)
+        if set(entry) == {"choices"}:
+            return Choice(entry["choices"])
+        if set(entry) == {"value"}:
+            return Fixed(entry["value"])
+        raise InputError(
+            "give one of range, choices and value; log, integer and step go with range."
+        )
+
+
+def _range(low: Any, high: Any, keys: VariableKeys) -> Variable:
+    if not keys.integer:
+        return Real(low, high, keys.log, keys.step)
+    if keys.step is not None:
+        raise InputError("integer and step exclude each other. Keep one.")
+    return Integer(low, high, keys.log)
+
+
+def _objective(name: str, entry: Any) -> ObjectiveKeys:
+    where = f"objectives.{name}"
+    if not isinstance(entry, str | dict):
+        remedy = misplaced(name) or 'Write "min" or "max".'
+        raise InputError(f"{shown(where)} is not an objective; got {shown(entry)}. {remedy}")
+    return validated(ObjectiveKeys, {"goal": entry} if isinstance(entry, str) else entry, where)
+
+
+def _strategy(entry: dict[str, Any]) -> _settings.EMO:
+    options = validated(StrategyKeys, entry, "strategy").model_dump(exclude_defaults=True)
+    surrogate = {name: options.pop(name) for name in ("kernel", "trend") if name in options}
+    with about("[strategy]"):
+        return _settings.from_description(options | {"surrogate": surrogate or None})
+
+
+def _simulator(entry: dict[str, Any]) -> SimulatorKeys:
+    keys = validated(SimulatorKeys, entry, "simulator")
+    for name, pattern in keys.patterns.items():
+        table = {"regex": pattern} if isinstance(pattern, str) else pattern
+        keys.patterns[name] = validated(
+            PatternKeys, table, f"simulator.patterns.{name}"
+        ).model_dump()
+    # In double quotes, TOML reads the \t of "C:\tools" as a tab.
+    for path in (
+        *keys.command[:1],
+        *keys.copy_,
+        *keys.link,
+        *keys.templates.values(),
+        keys.results,
+    ):
+        if any(character in path for character in "\b\t\n\f\r"):
+            raise InputError(f"the path {shown(path)} lost a backslash. Use single quotes, or /.")
+    return keys

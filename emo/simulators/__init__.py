@@ -1,0 +1,1 @@
+"""External programs as simulators. Private, except for `emo.Program`."""

@@ -1,0 +1,196 @@
+"""How the search sees a variable: as a few columns in [0, 1].
+
+A "block" is those columns for c points, shape (c, width). The strategy knows variables only through
+this protocol, so a new kind of variable needs no change there.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from emo._checks import as_number, is_number, shown, suggestion
+from emo._types import Floats, Ints
+from emo.errors import InputError
+
+RESOLUTION = 1e-4  # points closer than this in every column count as the same point
+
+
+class Axis(ABC):
+    """One variable's columns."""
+
+    width: int
+    size: float  # the number of values, or infinity
+    ordered = True  # whether a gradient along the columns means anything
+    resolution = RESOLUTION
+
+    @abstractmethod
+    def sample(self, uniform: Floats) -> Floats:
+        """The block that (c,) uniform numbers stand for. Equal strata give the values in turn."""
+
+    @abstractmethod
+    def neighbours(self, block: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        """A random value near each row, about `scale` (c,) away where distance has a meaning."""
+
+    @abstractmethod
+    def check(self, value: Any) -> Any:
+        """The user's value in its standard form, or an InputError."""
+
+    @abstractmethod
+    def encode(self, values: Sequence[Any]) -> Floats:
+        """The block of checked values."""
+
+    @abstractmethod
+    def decode(self, block: Floats) -> list[Any]:
+        """The value nearest to each row."""
+
+    def numbers(self, block: Floats) -> Floats:
+        """The rows' values as floats, for arithmetic."""
+        return np.array(self.decode(block), dtype=float)
+
+    def snap(self, block: Floats) -> Floats:
+        """Each row moved to the nearest value."""
+        return block
+
+    def everything(self) -> Floats:
+        """The block of all values of a finite axis."""
+        return self.sample((np.arange(self.size) + 0.5) / self.size)
+
+
+class Interval(Axis):
+    """A real range, on a linear or a logarithmic scale."""
+
+    width, size = 1, math.inf
+
+    def __init__(self, low: float, high: float, log: bool) -> None:
+        self._low, self._high, self._log = low, high, log
+        self._start, end = (math.log(low), math.log(high)) if log else (low, high)
+        self._span = (end - self._start) or 1.0
+
+    def sample(self, uniform: Floats) -> Floats:
+        return uniform[:, np.newaxis]
+
+    def neighbours(self, block: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        return (block + scale[:, np.newaxis] * rng.standard_normal(block.shape)).clip(0, 1)
+
+    def check(self, value: Any) -> Any:
+        number = as_number("the value", value)
+        slack = 1e-12 * abs(number)  # a spreadsheet keeps 15 digits of a bound
+        if not self._low - slack <= number <= self._high + slack:
+            raise InputError(
+                f"{shown(value)} lies outside the range {self._low!r} to {self._high!r}. "
+                "Correct the value or widen the range."
+            )
+        return min(max(number, self._low), self._high)
+
+    def encode(self, values: Sequence[Any] | Floats) -> Floats:
+        numbers = np.asarray(values, dtype=float).reshape(-1, 1)
+        return (((np.log(numbers) if self._log else numbers) - self._start) / self._span).clip(0, 1)
+
+    def decode(self, block: Floats) -> list[Any]:
+        return self.numbers(block).tolist()
+
+    def numbers(self, block: Floats) -> Floats:
+        share = block[:, 0]
+        scaled = self._start + share * self._span
+        numbers = (np.exp(scaled) if self._log else scaled).clip(self._low, self._high)
+        numbers[share <= 0], numbers[share >= 1] = self._low, self._high  # the ends, exactly
+        return numbers
+
+
+class Ladder(Axis):
+    """The values low, low + step, ... up to high: integers when `low` and `step` are."""
+
+    def __init__(self, low: float, high: float, step: float, log: bool) -> None:
+        self._low, self._step, self._log = low, step, log
+        self._last = math.floor((high - low) / step + 1e-9)
+        # Rounding to the digits that the user typed gives 0.3, not 0.30000000000000004.
+        self._digits = max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (low, step))
+        self._high = high
+        self._line = Interval(low, self._values(np.array([self._last])).item(), log)
+        self.width, self.size = 1, self._last + 1
+        top_step = np.ptp(self._at(np.array([max(self._last - 1, 0), self._last])))
+        self.resolution = min(RESOLUTION, top_step / 2) or RESOLUTION
+
+    def sample(self, uniform: Floats) -> Floats:
+        if self._log:
+            return self.snap(uniform[:, np.newaxis])
+        return self._at(np.minimum(np.floor(uniform * self.size), self._last))
+
+    def neighbours(self, block: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        start = self._levels(block)
+        moved = self._levels(self._line.neighbours(block, scale, rng))
+        nudge = rng.integers(-1, 2, len(block))  # a small scale would never leave its level
+        return self._at(np.where(moved == start, start + nudge, moved).clip(0, self._last))
+
+    def check(self, value: Any) -> Any:
+        number = self._line.check(value)
+        nearest = self.decode(self.encode([number]))[0]
+        if abs(nearest - number) > 1e-6 * self._step:
+            raise InputError(
+                f"{shown(value)} is not {self._low!r} plus a multiple of {self._step!r}. "
+                f"The nearest such value is {nearest!r}."
+            )
+        return nearest
+
+    def encode(self, values: Sequence[Any]) -> Floats:
+        return self._line.encode(values)
+
+    def decode(self, block: Floats) -> list[Any]:
+        return self.numbers(block).astype(type(self._low)).tolist()
+
+    def numbers(self, block: Floats) -> Floats:
+        return self._values(self._levels(block))
+
+    def snap(self, block: Floats) -> Floats:
+        return self._at(self._levels(block))
+
+    def everything(self) -> Floats:
+        return self._at(np.arange(self.size))
+
+    def _levels(self, block: Floats) -> Floats:
+        return np.rint((self._line.numbers(block) - self._low) / self._step)
+
+    def _values(self, levels: Floats | Ints) -> Floats:
+        values = self._low + levels * float(self._step)
+        if 0 < self._digits < 300:
+            values = values.round(self._digits)
+        return values.clip(self._low, self._high)
+
+    def _at(self, levels: Floats | Ints) -> Floats:
+        return self._line.encode(self._values(levels))
+
+
+class Options(Axis):
+    """Unordered values. Each has a column of its own, so any two lie equally far apart."""
+
+    ordered = False
+
+    def __init__(self, options: Sequence[Any]) -> None:
+        self._options = options
+        self._index = {option: i for i, option in enumerate(options)}
+        self.width = self.size = len(options)
+
+    def sample(self, uniform: Floats) -> Floats:
+        return self._one_hot(np.minimum(uniform * self.width, self.width - 1).astype(int))
+
+    def neighbours(self, block: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        return self._one_hot(rng.integers(self.width, size=len(block)))
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str | bool | np.bool_) or is_number(value):
+            if value in self._index:
+                return self._options[self._index[value]]
+        raise InputError(f"{shown(value)} is not allowed. {suggestion(value, self._options)}")
+
+    def encode(self, values: Sequence[Any]) -> Floats:
+        return self._one_hot(np.array([self._index[value] for value in values], dtype=int))
+
+    def decode(self, block: Floats) -> list[Any]:
+        return [self._options[i] for i in block.argmax(axis=1)]
+
+    def _one_hot(self, index: Ints) -> Floats:
+        return (index[:, np.newaxis] == np.arange(self.width)).astype(float)

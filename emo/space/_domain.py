@@ -1,0 +1,164 @@
+"""The allowed part of the unit cube: all that the strategy knows of the variables.
+
+A point is a row that joins the axes' blocks, `width` columns in all.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from emo._types import Floats, Mask
+from emo.errors import InputError
+from emo.space._axes import Axis
+
+MAX_LISTED = 200_000  # a finite domain up to this size is searched point by point when need be
+_POPULATION = 1024
+_GENERATIONS = 200
+_MIXING_STEPS = 60
+
+Slacks = Callable[[Floats], tuple[Floats, Mask]]
+
+
+class Domain:
+    """Axes side by side. `slacks` gives the (c, k) slacks of k constraints, and which hold."""
+
+    def __init__(self, axes: Sequence[Axis], slacks: Slacks | None = None) -> None:
+        ends = np.cumsum([axis.width for axis in axes], dtype=int)
+        self.axes = axes
+        self.blocks = [slice(end - axis.width, end) for axis, end in zip(axes, ends, strict=True)]
+        self.width = sum(axis.width for axis in axes)
+        self.size = math.prod(min(float(axis.size), 1e300) for axis in axes)
+        self.slacks = slacks
+        self.ordered = self._by_column([axis.ordered for axis in axes]).astype(bool)
+        self.continuous = self._by_column([axis.size == math.inf for axis in axes]).astype(bool)
+        self._resolution = self._by_column([axis.resolution for axis in axes])
+
+    def from_uniform(self, uniform: Floats) -> Floats:
+        """The points that a design in [0, 1], with one column for each axis, stands for."""
+        return self._join([axis.sample(u) for axis, u in zip(self.axes, uniform.T, strict=True)])
+
+    def snap(self, points: Floats) -> Floats:
+        """The points with every discrete variable at its nearest value."""
+        return self._join([axis.snap(block) for axis, block in self._split(points)])
+
+    def allowed(self, points: Floats) -> Mask:
+        """Which points meet every constraint."""
+        if self.slacks is None:
+            return np.ones(len(points), dtype=bool)
+        return self.slacks(points)[1].all(axis=1)
+
+    def unseen(self, points: Floats, seen: Floats) -> Mask:
+        """Which points differ from all those seen."""
+        from scipy.spatial import KDTree
+
+        if len(seen) == 0:
+            return np.ones(len(points), dtype=bool)
+        tree = KDTree(seen / self._resolution)
+        return tree.query(points / self._resolution, p=np.inf, distance_upper_bound=1.0)[0] >= 1
+
+    def check(self) -> None:
+        """Raise an InputError when no point meets the constraints."""
+        self.sample(1, np.random.default_rng(0))
+
+    def central(self) -> Floats:
+        """One allowed point, as a row: the middle of the domain, or else one near it."""
+        middle = self.from_uniform(np.full((1, len(self.axes)), 0.5))
+        points = np.vstack(
+            [middle[self.allowed(middle)], self.sample(256, np.random.default_rng(0))]
+        )
+        return points[[np.linalg.norm(points - middle, axis=1).argmin()]]
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random allowed points, not always distinct."""
+        if self.slacks is None:
+            return self._anywhere(count, rng)
+        points = self._anywhere(4 * count, rng)
+        points = points[self.allowed(points)][:count]
+        if len(points) == count:
+            return points
+        walkers = self._inside[rng.integers(len(self._inside), size=count - len(points))]
+        return np.vstack([points, self._walk(walkers, 3, rng)])
+
+    def neighbours(self, points: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        """Each point with some of its variables changed; not always allowed."""
+        c, d = len(points), len(self.axes)
+        # From one variable to all of them, and the fewer the likelier.
+        changed = rng.random((d, c)) < d ** -rng.random(c)
+        changed[rng.integers(d, size=c), np.arange(c)] = True
+        return self._join(
+            [
+                np.where(moves[:, np.newaxis], axis.neighbours(block, scale, rng), block)
+                for moves, (axis, block) in zip(changed, self._split(points), strict=True)
+            ]
+        )
+
+    @cached_property
+    def listing(self) -> Floats | None:
+        """Every allowed point, or None when there are too many to list."""
+        if self.size > MAX_LISTED or self.size * self.width > 100 * MAX_LISTED:
+            return None
+        index = np.indices([int(axis.size) for axis in self.axes]).reshape(len(self.axes), -1)
+        points = self._join([a.everything()[i] for a, i in zip(self.axes, index, strict=True)])
+        return points[self.allowed(points)]
+
+    @cached_property
+    def _inside(self) -> Floats:
+        """Allowed points spread over the allowed region, however small it is."""
+        rng = np.random.default_rng(0)
+        points = self._find_allowed(rng) if self.listing is None else self.listing
+        if len(points) == 0:
+            raise InputError(
+                "No point was found that meets all the constraints on the variables. "
+                "Look for two that contradict each other, or widen the ranges."
+            )
+        return self._walk(points[rng.integers(len(points), size=_POPULATION)], _MIXING_STEPS, rng)
+
+    def _find_allowed(self, rng: np.random.Generator) -> Floats:
+        """Evolve random points towards less violation until many are allowed."""
+        assert self.slacks is not None
+        points = self._anywhere(16 * _POPULATION, rng)
+        typical = np.median(np.abs(np.nan_to_num(self.slacks(points)[0])), axis=0) + 1e-300
+        for _ in range(_GENERATIONS):
+            slack, holds = self.slacks(points)
+            if holds.all(axis=1).sum() >= _POPULATION // 2:
+                break
+            with np.errstate(over="ignore"):  # an undefined slack is NaN, and sorts last
+                violation = np.where(holds, 0.0, 1e-9 - slack / typical).sum(axis=1)
+            parents = points[np.argsort(violation, kind="stable")[:_POPULATION]]
+            points = np.vstack([parents, self._step(parents, rng)])
+        return points[self.allowed(points)]
+
+    def _walk(self, points: Floats, steps: int, rng: np.random.Generator) -> Floats:
+        """A random walk that refuses every step out of the allowed region."""
+        for _ in range(steps):
+            moved = self._step(points, rng)
+            points = np.where(self.allowed(moved)[:, np.newaxis], moved, points)
+        return points
+
+    def _step(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Half the points go to a neighbour, and half along the difference of two others.
+
+        Differences follow the region's shape, which matters when it is a thin slab.
+        """
+        c = len(points)
+        scale = 10 ** rng.uniform(-2, 0, c)
+        difference = (points[rng.permutation(c)] - points[rng.permutation(c)]) * self.ordered
+        along = self.snap((points + scale[:, np.newaxis] * difference).clip(0, 1))
+        return np.where(rng.random((c, 1)) < 0.5, along, self.neighbours(points, scale / 2, rng))
+
+    def _anywhere(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.from_uniform(rng.random((count, len(self.axes))))
+
+    def _by_column(self, by_axis: Sequence[float]) -> Floats:
+        return np.repeat(by_axis, [axis.width for axis in self.axes])
+
+    def _split(self, points: Floats) -> list[tuple[Axis, Floats]]:
+        return [
+            (axis, points[:, block]) for axis, block in zip(self.axes, self.blocks, strict=True)
+        ]
+
+    @staticmethod
+    def _join(blocks: list[Floats]) -> Floats:
+        return np.concatenate(blocks, axis=1)

@@ -1,0 +1,196 @@
+"""The kinds of variable, as users declare them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emo._checks import as_count, as_flag, as_number, is_number, shown
+from emo.errors import InputError
+from emo.space._axes import Axis, Interval, Ladder, Options
+
+MAX_OPTIONS = 1_000
+MAX_STEPS = 2**50  # floats still tell the levels apart
+
+Scalar = str | int | float | bool
+
+
+class Variable:
+    """Base of the kinds of variable."""
+
+    def _axis(self) -> Axis:
+        """How the search sees this variable."""
+        raise NotImplementedError
+
+    def _covers(self, earlier: "Variable") -> bool:
+        """Whether this variable can take every value of the earlier one."""
+        if isinstance(earlier, Fixed | Choice):
+            values = earlier.choices if isinstance(earlier, Choice) else (earlier.value,)
+            try:
+                return all(self._axis().check(value) == value for value in values)
+            except InputError:
+                return False
+        return self == earlier
+
+    def _numeric(self) -> bool:
+        """Whether all its values are numbers."""
+        return True
+
+
+@dataclass(frozen=True)
+class Real(Variable):
+    """A real number from `low` to `high`.
+
+    With `log` the search works on its logarithm. With `step` it takes only the values low,
+    low + step, ... up to high.
+    """
+
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        _assign(self, low=as_number("low", self.low), high=as_number("high", self.high))
+        _check_range(self)
+        if self.step is not None:
+            step, span = as_number("step", self.step), self.high - self.low
+            if step <= 0 or span / step > MAX_STEPS or 0 < span < step * (1 - 1e-9):
+                raise InputError(f"step must be positive and fit the range {span:g}; got {step:g}.")
+            _assign(self, step=step)
+
+    def _axis(self) -> Axis:
+        if self.step is None and self.low < self.high:
+            return Interval(self.low, self.high, self.log)
+        return Ladder(self.low, self.high, self.step or 1.0, self.log)
+
+    def _covers(self, earlier: Variable) -> bool:
+        if not isinstance(earlier, Real):
+            return super()._covers(earlier)
+        if earlier.low < self.low or earlier.high > self.high:
+            return False
+        if self.step is None:
+            return True
+        offsets = np.array([earlier.low - self.low, earlier.step or math.nan]) / self.step
+        return bool(np.allclose(offsets, offsets.round(), rtol=0, atol=1e-6))
+
+
+@dataclass(frozen=True)
+class Integer(Variable):
+    """A whole number from `low` to `high`, both included. With `log`, searched by its logarithm."""
+
+    low: int
+    high: int
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        low = as_count("low", self.low, -MAX_STEPS, MAX_STEPS)
+        _assign(self, low=low, high=as_count("high", self.high, -MAX_STEPS, MAX_STEPS))
+        _check_range(self)
+
+    def _axis(self) -> Axis:
+        return Ladder(self.low, self.high, 1, self.log)
+
+    def _covers(self, earlier: Variable) -> bool:
+        if not isinstance(earlier, Integer):
+            return super()._covers(earlier)
+        return self.low <= earlier.low and earlier.high <= self.high
+
+
+@dataclass(frozen=True, init=False)
+class Choice(Variable):
+    """One of several strings, numbers or booleans, in no order."""
+
+    choices: tuple[Scalar, ...]
+
+    def __init__(self, choices: Iterable[Scalar]) -> None:
+        if isinstance(choices, str | set | frozenset) or not isinstance(choices, Iterable):
+            raise InputError(f"choices must be a list, such as ['a', 'b']; got {shown(choices)}.")
+        values = tuple(_as_scalar(choice) for choice in choices)
+        if not 1 <= len(values) <= MAX_OPTIONS:
+            raise InputError(f"A choice takes 1 to {MAX_OPTIONS:,} values; got {len(values):,}.")
+        if len(set(values)) < len(values) or len(set(map(str, values))) < len(values):
+            raise InputError(f"The choices {shown(values)} repeat a value. List each one once.")
+        _assign(self, choices=values)
+
+    def _axis(self) -> Axis:
+        return Options(self.choices)
+
+    def _numeric(self) -> bool:
+        return not any(isinstance(choice, str) for choice in self.choices)
+
+
+@dataclass(frozen=True)
+class Fixed(Variable):
+    """A value that the simulator receives with every point."""
+
+    value: Scalar
+
+    def __post_init__(self) -> None:
+        _assign(self, value=_as_scalar(self.value))
+
+    def _axis(self) -> Axis:
+        return Options((self.value,))
+
+    def _numeric(self) -> bool:
+        return not isinstance(self.value, str)
+
+
+KINDS: dict[str, type[Variable]] = {
+    "real": Real,
+    "integer": Integer,
+    "choice": Choice,
+    "fixed": Fixed,
+}
+
+
+def as_variable(declared: Any) -> Variable:
+    """A variable as it is, a pair as a real range, and a single number as fixed."""
+    if isinstance(declared, Variable):
+        return declared
+    if is_number(declared):
+        return Fixed(declared)
+    if isinstance(declared, tuple | list | np.ndarray):
+        ends = list(np.atleast_1d(declared) if isinstance(declared, np.ndarray) else declared)
+        if len(ends) == 2 and all(map(is_number, ends)):
+            return Real(*ends)
+    raise InputError(
+        f"Expected a pair (low, high) or emo.Real, Integer, Choice or Fixed; got {shown(declared)}."
+    )
+
+
+def describe(variable: Variable) -> dict[str, Any]:
+    """The variable as JSON data."""
+    kind = next(name for name, kind in KINDS.items() if isinstance(variable, kind))
+    return {"kind": kind, **vars(variable)}
+
+
+def from_description(description: Mapping[str, Any]) -> Variable:
+    """The inverse of `describe`."""
+    fields = dict(description)
+    return KINDS[fields.pop("kind")](**fields)
+
+
+def _assign(variable: Variable, **fields: object) -> None:
+    for name, value in fields.items():
+        object.__setattr__(variable, name, value)
+
+
+def _check_range(variable: Real | Integer) -> None:
+    low, high = variable.low, variable.high
+    _assign(variable, log=as_flag("log", variable.log))
+    if low > high:
+        raise InputError(f"The range runs from {low:g} down to {high:g}. Put the lower end first.")
+    if math.isinf(high - low):
+        raise InputError("The range is wider than a float can hold. Use larger units.")
+    if variable.log and low <= 0:
+        raise InputError(f"A logarithmic range must start above 0; got {low:g}.")
+
+
+def _as_scalar(value: Any) -> Scalar:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise InputError(f"A value must be a string, a finite number or a boolean; got {shown(value)}.")

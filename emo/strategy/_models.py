@@ -1,0 +1,118 @@
+"""The models of one step: each objective, each constraint's slack, and the simulator's success."""
+
+from functools import cached_property
+
+import numpy as np
+
+from emo._types import Floats, Ints, Mask
+from emo.pareto._dominance import non_dominated, ranks
+from emo.strategy._data import Memory, Results
+from emo.strategy._output_model import OutputModel
+from emo.strategy._refit import Fit
+from emo.surrogates._likelihood import Recipe
+
+MOST_SAMPLES = 1_000  # a step costs the cube of this
+
+# Success is a step function, and a failure may strike at random: a rough kernel, and noise.
+_SUCCESS = Recipe(kernels=("matern32",), noisy=True, prior=1.0, evaluations=25, tolerance=1e-4)
+
+
+class Models:
+    """Fitted on first use. Their hyperparameters start from the memory, and go back into it."""
+
+    def __init__(self, results: Results, memory: Memory, recipe: Recipe, warps: bool) -> None:
+        self.results = results
+        self._fits = memory.setdefault("fits", {})
+        self._recipe, self._warps = recipe, warps
+        self._rows = _most_useful(results)
+        self.points = results.points[self._rows]
+
+    @cached_property
+    def objectives(self) -> list[OutputModel]:
+        """A model of each objective."""
+        return [self.of(y, f"objective {j}") for j, y in enumerate(self.results.objectives.T)]
+
+    @cached_property
+    def slacks(self) -> list[OutputModel]:
+        """A model of each constraint's slack."""
+        return [self.of(_finite(y), f"slack {j}") for j, y in enumerate(self.results.slacks.T)]
+
+    @cached_property
+    def success(self) -> OutputModel | None:
+        """Regression on +1 for a useful result and −1 for a failure; None while all went well.
+
+        A wild value off the front, such as a solver's own penalty, counts as a failure here.
+        """
+        useful = ~self._wild | self.on_front[self._rows]
+        failed = self.results.failed[-MOST_SAMPLES // 2 :]
+        labels = np.concatenate([np.where(useful, 1.0, -1.0), -np.ones(len(failed))])
+        if labels.min() > 0:
+            return None
+        count = len(self.results.points) + len(self.results.failed)
+        return self._fitted(
+            "success", np.vstack([self.points, failed]), labels, count, _SUCCESS, False
+        )
+
+    @cached_property
+    def judged(self) -> tuple[Floats, Mask]:
+        """Each result's objectives and feasibility: as told, or by the models under noise."""
+        if not self._recipe.noisy:
+            return self.results.objectives, self.results.feasible
+        means, feasible = self.expected(self.results.points)
+        return means, feasible & self.results.allowed
+
+    @cached_property
+    def on_front(self) -> Mask:
+        """Which results are feasible and non-dominated."""
+        values, feasible = self.judged
+        front = feasible.copy()
+        front[feasible] = non_dominated(values[feasible])
+        return front
+
+    @property
+    def uninformative(self) -> Floats:
+        """Points that were tried, and that some model has no value for."""
+        return np.vstack([self.points[self._wild], self.results.failed])
+
+    def expected(self, X: Floats) -> tuple[Floats, Mask]:
+        """The predicted objectives at X, and whether the constraints are predicted to hold."""
+        feasible = np.ones(len(X), dtype=bool)
+        for model in self.slacks:
+            feasible &= model.in_own_units(X)[0] >= 0
+        return np.transpose([model.in_own_units(X)[0] for model in self.objectives]), feasible
+
+    def of(self, y: Floats, key: str = "") -> OutputModel:
+        """A model of any output, given its value for each result."""
+        return self._fitted(key, self.points, y[self._rows], len(y), self._recipe, self._warps)
+
+    @cached_property
+    def _wild(self) -> Mask:
+        return ~np.all([model.kept for model in (*self.objectives, *self.slacks)], axis=0)
+
+    def _fitted(
+        self, key: str, X: Floats, y: Floats, count: int, recipe: Recipe, warps: bool
+    ) -> OutputModel:
+        earlier = Fit.from_json(self._fits[key]) if key in self._fits else None
+        model = OutputModel(X, y, count, earlier, recipe, warps)
+        if key:
+            self._fits[key] = model.fit
+        return model
+
+
+def _most_useful(results: Results) -> Ints:
+    """The rows to model. Of too many: the best, the latest, and a sample of the rest."""
+    n = len(results.points)
+    if n <= MOST_SAMPLES:
+        return np.arange(n)
+    priority = np.random.default_rng(0).random(n)  # a row keeps its number as n grows
+    best = np.lexsort((priority, ranks(results.objectives), ~results.feasible))
+    priority[best[: MOST_SAMPLES // 2]] = priority[-MOST_SAMPLES // 5 :] = -1
+    return np.sort(np.argsort(priority, kind="stable")[:MOST_SAMPLES])
+
+
+def _finite(slacks: Floats) -> Floats:
+    """Undefined arithmetic counts as the worst violation seen."""
+    finite = slacks[np.isfinite(slacks)]
+    size = np.abs(finite).max(initial=0.0) or 1.0
+    worst = finite.min() if (finite < 0).any() else -size
+    return np.nan_to_num(slacks, nan=worst, neginf=worst, posinf=size)

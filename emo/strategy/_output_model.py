@@ -1,0 +1,75 @@
+"""The model of one output."""
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from emo._types import Floats
+from emo.strategy._outliers import ordinary
+from emo.strategy._refit import Fit, refitted
+from emo.surrogates._likelihood import Recipe
+from emo.surrogates._posterior import Posterior
+from emo.surrogates._scaling import centre_and_scale
+from emo.surrogates._warp import Warp
+
+
+class Normal(NamedTuple):
+    """A prediction, (c,), and its gradients, (c, d)."""
+
+    mean: Floats
+    std: Floats
+    mean_gradient: Floats
+    std_gradient: Floats
+
+
+class OutputModel:
+    """Kriging of one output without its wild outliers. It predicts on the scale of its `warp`."""
+
+    def __init__(
+        self, X: Floats, y: Floats, count: int, fit: Fit | None, recipe: Recipe, warps: bool
+    ) -> None:
+        self.kept = ordinary(y)
+        X, self.values = X[self.kept], y[self.kept]
+        self.fit = refitted(fit, count, X, self.values, recipe, warps)
+        self.warp = Warp(self.fit.shape, self.values)
+        self._centre, self._scale = centre_and_scale(w := self.warp.forward(self.values))
+        self._posterior = Posterior(X, (w - self._centre) / self._scale, self.fit.theta)
+
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation at each row."""
+        mean, variance = self._posterior.predict(X)
+        return self._centre + self._scale * mean, self._scale * np.sqrt(variance)
+
+    def gradients(self, X: Floats) -> Normal:
+        """The prediction at each row, with its gradients."""
+        mean, variance, mean_gradient, variance_gradient = self._posterior.gradients(X)
+        std = np.sqrt(variance)
+        return Normal(
+            self._centre + self._scale * mean,
+            self._scale * std,
+            self._scale * mean_gradient,
+            self._scale * (variance_gradient / (2 * std[:, np.newaxis])),
+        )
+
+    def in_own_units(self, X: Floats) -> tuple[Floats, Floats]:
+        """`predict` unwarped: the median, and half the width of the central 68%."""
+        mean, std = self.predict(X)
+        if not self.warp.shape.side:
+            return mean, std
+        low, middle, high = (self.warp.backward(mean + k * std) for k in (-1, 0, 1))
+        return middle, (high - low) / 2
+
+    def left_out_z(self, threshold: float) -> Floats:
+        """For each sample, by how many deviations the threshold exceeds its left-out prediction."""
+        residual, variance = self._posterior.leave_one_out()
+        level = (self.warp.forward(threshold) - self._centre) / self._scale
+        return (level - (self._posterior.y - residual)) / np.sqrt(variance)
+
+    def believing(self, X: Floats) -> "OutputModel":
+        """The model as if its own prediction at X had been observed."""
+        if len(X) == 0:
+            return self
+        model = copy(self)
+        model._posterior = self._posterior.believing(X)
+        return model

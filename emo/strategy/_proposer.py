@@ -1,0 +1,132 @@
+"""One step of EMO: fit the models, build the criterion, and maximise it."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from emo._types import Floats
+from emo.errors import ApproximationWarning, Exhausted
+from emo.space._domain import Domain
+from emo.strategy._data import Memory, Results
+from emo.strategy._goal import MOST_BOXES, Goal
+from emo.strategy._models import MOST_SAMPLES, Models
+from emo.strategy._score import Factor, Positive, Score, Walls
+from emo.strategy._search import candidates, maximise
+from emo.strategy._settings import EMO
+from emo.strategy._start import default_size, fill_gap, latin_start
+from emo.surrogates._likelihood import Recipe
+
+_PRIOR = 1.0
+_EVALUATIONS, _TOLERANCE = 25, 1e-4
+_MOST_CAUTION = 30.0
+CAUTION = 0.5
+_SEEDS_WITHOUT_FRONT = 5
+
+
+class Proposer:
+    """Its answers depend on its arguments alone. What it keeps between calls only saves time."""
+
+    def __init__(
+        self, settings: EMO, domain: Domain, reference: Floats, weights: Floats | None, seed: int
+    ) -> None:
+        self._settings, self._domain, self._seed = settings, domain, seed
+        self._goal = Goal(settings, reference, weights)
+        given = settings.surrogate
+        recipe = Recipe() if given is None else given._recipe(np.ones(domain.width))
+        self._recipe = recipe._replace(
+            noisy=recipe.noisy or settings.noisy,
+            prior=_PRIOR,
+            evaluations=_EVALUATIONS,
+            tolerance=_TOLERANCE,
+        )
+        self._design: tuple[int, Floats] | None = None
+        self._models: Models | None = None
+        self._said: set[str] = set()
+
+    def propose(
+        self, results: Results, pending: Floats, memory: Memory, step: int, budget: int | None
+    ) -> Floats:
+        """The next point, as one row. `step` counts the points so far, and `memory` is updated."""
+        rng = np.random.default_rng([self._seed, step])
+        seen = np.vstack([results.points, results.failed, pending])
+        size = memory.setdefault("design_size", self._design_size(budget))
+        with _threads().limit(limits=1, user_api="blas"):
+            if len(seen) < size or len(results.points) < 2:
+                return self._explore(size, seen, rng)[np.newaxis]
+            if self._models is None or self._models.results is not results:
+                self._models = self.models(results, memory)
+            score = self._score(self._models, pending, step)
+            barred = results.failed[:0] if self._settings.noisy else seen
+            earlier = np.reshape(memory.get("runners_up", []), (-1, self._domain.width))
+            points = candidates(self._domain, _seeds(self._models), earlier, barred, rng)
+            best, runners_up = maximise(score, points, self._domain, barred, rng)
+        memory["runners_up"] = runners_up.tolist()
+        return best[np.newaxis]
+
+    def models(self, results: Results, memory: Memory) -> Models:
+        """The models of at least one result."""
+        if len(results.points) > MOST_SAMPLES:
+            self._say_once(f"The models use the {MOST_SAMPLES:,} most useful of the results.")
+        # A warp would bend the paper's distances, and turn a noisy output's mean into its median.
+        warps = self._settings.criterion == "ehvi" and not self._recipe.noisy
+        return Models(results, memory, self._recipe, warps)
+
+    def _design_size(self, budget: int | None) -> int:
+        initial = self._settings.initial
+        if initial is None:
+            return default_size(len(self._domain.axes), budget)
+        return initial if isinstance(initial, int) else 0  # the study hands out given points
+
+    def _explore(self, size: int, seen: Floats, rng: np.random.Generator) -> Floats:
+        if self._design is None or self._design[0] != size:
+            self._design = size, latin_start(self._domain, size, self._seed)
+        try:
+            return fill_gap(self._domain, self._design[1], seen, rng)
+        except Exhausted:
+            if not self._settings.noisy:
+                raise
+            return self._domain.sample(1, rng)[0]
+
+    def _score(self, models: Models, pending: Floats, step: int) -> Score:
+        criterion = self._goal.criterion(models, pending, step)
+        if self._goal.approximate:
+            self._say_once(
+                f"The front needs more than {MOST_BOXES:,} boxes, so the criterion is approximated "
+                "from the largest ones."
+            )
+        # Nothing is to be learnt where a trial is running, or has run in vain.
+        taken = np.vstack([models.uninformative, pending])[-MOST_SAMPLES:]
+        factors: list[Factor] = [
+            Positive(model.believing(taken), float(model.warp.forward(0.0)))
+            for model in models.slacks
+        ]
+        if models.success is not None:
+            # What lies in a failing region is never gained, so its criterion stays high while all
+            # else falls. Caution has to grow to match.
+            caution = min(1 + CAUTION * len(models.uninformative), _MOST_CAUTION)
+            factors.append(Positive(models.success, power=caution))
+        if self._domain.slacks is not None:
+            factors.append(Walls(self._domain))
+        return Score(criterion, [model.believing(taken) for model in models.objectives], factors)
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warnings.warn(message, ApproximationWarning, stacklevel=1)
+
+
+def _seeds(models: Models) -> Floats:
+    """The points near which to look: the front, or else those closest to being feasible."""
+    results = models.results
+    if models.on_front.any():
+        return results.points[models.on_front]
+    order = np.argsort(np.argsort(np.minimum(results.slacks, 0), axis=0), axis=0).sum(axis=1)
+    return results.points[np.argsort(-order, kind="stable")[:_SEEDS_WITHOUT_FRONT]]
+
+
+@cache
+def _threads() -> ThreadpoolController:
+    """One BLAS thread is fastest at these sizes, and its sums do not depend on the core count."""
+    return ThreadpoolController()

@@ -1,0 +1,86 @@
+"""When and how an output's hyperparameters are estimated again.
+
+The likelihood search is the costly part of Kriging, and one more sample moves its optimum little.
+So it runs only when the data has grown by a set share, and starts from its last result.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emo._types import Floats
+from emo.surrogates._likelihood import Recipe, cold_start, fit_from
+from emo.surrogates._posterior import Posterior
+from emo.surrogates._scaling import centre_and_scale
+from emo.surrogates._system import Hyperparameters, System
+from emo.surrogates._trend import supported_trend
+from emo.surrogates._warp import Shape, Warp, shapes
+
+_CLIMB_GROWTH = 1.1
+_RESTART_GROWTH = 1.5  # at this growth every kernel is also tried from scratch
+_MOST_SAMPLES = 400  # enough to estimate a few length scales
+_WARP_COST = 2.0  # the log likelihood that a warp must earn
+GATE = 0
+
+
+class Fit(NamedTuple):
+    """The result of a search, and the numbers of results at the last climb and restart."""
+
+    theta: Hyperparameters
+    shape: Shape
+    climbed: int
+    restarted: int
+
+    @classmethod
+    def from_json(cls, data: Any) -> "Fit":
+        """From the nested lists into which JSON turns a Fit."""
+        theta, shape, climbed, restarted = data
+        return cls(Hyperparameters(*theta), Shape(*shape), climbed, restarted)
+
+
+def refitted(fit: Fit | None, count: int, X: Floats, y: Floats, recipe: Recipe, warps: bool) -> Fit:
+    """The fit as it is if it still serves a study of `count` results, or else a new one."""
+    if fit is not None and fit.climbed <= count < fit.climbed * _CLIMB_GROWTH:
+        return fit
+    if len(X) > _MOST_SAMPLES:
+        chosen = np.linspace(0, len(X) - 1, _MOST_SAMPLES).astype(int)
+        X, y = X[chosen], y[chosen]
+    shape = Shape() if fit is None else fit.shape
+    z = _standard(shape, y)[0]
+    starts = [] if fit is None else [fit.theta._replace(trend=supported_trend(recipe.trend, X))]
+    restarted = 0 if fit is None else fit.restarted
+    if count >= restarted * _RESTART_GROWTH:
+        starts += [cold_start(X, z, kernel, recipe) for kernel in recipe.kernels]
+        restarted = count
+    theta = fit_from(X, z, starts, recipe)
+    if warps and np.ptp(y) > 0 and (likeliest := _likeliest_shape(X, y, theta)) != shape:
+        shape, theta = likeliest, fit_from(X, _standard(likeliest, y)[0], [theta], recipe)
+    if GATE and shape.side:
+        plain = fit_from(X, _standard(Shape(), y)[0], [theta], recipe)
+
+        def err(shape, theta):
+            z = _standard(shape, y)[0]
+            o = np.argsort(z)
+            pred = np.interp(z - Posterior(X, z, theta).leave_one_out()[0], z[o], y[o])
+            return np.abs(pred - y).mean() if GATE == 1 else np.median(np.abs(pred - y))
+
+        if err(Shape(), plain) < err(shape, theta):
+            shape, theta = Shape(), plain
+    return Fit(theta, shape, count, restarted)
+
+
+def _likeliest_shape(X: Floats, y: Floats, theta: Hyperparameters) -> Shape:
+    options = [Shape(), *shapes(y, spread_out=max(16, 2 * X.shape[1]))]
+    values, log_jacobians = zip(*(_standard(shape, y) for shape in options), strict=True)
+    # Ψ is the same for all of them, so the likelihoods differ in σ² and the Jacobian alone.
+    variances = System(X, values[0], theta).variances(np.transpose(values))
+    scores = np.array(log_jacobians) - 0.5 * len(y) * np.log(variances)
+    scores[1:] -= _WARP_COST
+    return options[int(scores.argmax())]
+
+
+def _standard(shape: Shape, y: Floats) -> tuple[Floats, float]:
+    """The values warped and standardised, and the log Jacobian of that map."""
+    warp = Warp(shape, y)
+    centre, scale = centre_and_scale(w := warp.forward(y))
+    return (w - centre) / scale, float(np.log(warp.slope(y)).sum() - len(y) * np.log(scale))

@@ -1,0 +1,44 @@
+"""Where in the objective space an improvement counts."""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from emo._types import Floats
+from emo.strategy._output_model import OutputModel
+
+_FRONT_MARGIN = 0.5  # of the front's extent
+_DATA_QUANTILE, _DATA_MARGIN = 0.9, 0.1
+_LEAST_DOUBT = 1e-6
+
+
+def automatic_reference(front: Floats, models: list[OutputModel]) -> Floats:
+    """A point beyond both the front and most of the data.
+
+    The front alone would not do: it may be one point, or one of several separate patches.
+    """
+    ordinary = np.transpose([[model.values.min(), model.values.max()] for model in models])
+    ideal, nadir = front.min(axis=0).clip(*ordinary), front.max(axis=0).clip(*ordinary)
+    typical = np.array([np.quantile(model.values, _DATA_QUANTILE) for model in models])
+    corner = np.maximum(
+        nadir + _FRONT_MARGIN * (nadir - ideal), typical + _DATA_MARGIN * (typical - ideal)
+    )
+    return np.where(corner > nadir, corner, nadir + np.where(nadir != 0, np.abs(nadir), 1.0))
+
+
+def bound_probability(model: OutputModel, best: float) -> float:
+    """The probability that the objective cannot fall below its best value so far.
+
+    Many objectives have a hard minimum, which a Gaussian model does not know. It keeps some mass
+    below it, and a distant reference point turns that sliver into a large expected volume, so plain
+    EHVI spends its evaluations on the front's edges.
+
+    The samples hold the evidence. If there is no bound, sample i had the chance p_i, given the
+    others, of coming out below `best`. None did, which has the likelihood Π(1 − p_i), against 1 if
+    there is a bound. That product is the doubt that remains. Each p_i is capped at ½, so that one
+    overconfident prediction settles nothing.
+    """
+    if model.values.min() < best:
+        return 0.0
+    z = np.delete(model.left_out_z(best), model.values.argmin())
+    doubt = np.exp(log_ndtr(-np.minimum(z, 0.0)).sum())
+    return 1 - max(float(doubt), _LEAST_DOUBT)

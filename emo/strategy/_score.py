@@ -1,0 +1,106 @@
+"""What the search maximises: a sum of logarithms.
+
+log criterion + Σ log P(a constraint holds) + log P(the simulator succeeds) + the walls
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from emo._types import Floats
+from emo.acquisition._integral import Criterion
+from emo.acquisition._normal import log_cdf
+from emo.space._domain import Domain
+from emo.strategy._output_model import OutputModel
+
+_WALL_THICKNESS = 2e-3
+_DIFFERENCE = 1e-6
+
+
+class Factor(Protocol):
+    """A probability that multiplies the criterion."""
+
+    def log(self, X: Floats) -> Floats: ...
+
+    def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]: ...
+
+
+class Positive:
+    """The probability that a modelled output exceeds a threshold, raised to a power."""
+
+    def __init__(self, model: OutputModel, threshold: float = 0.0, power: float = 1.0) -> None:
+        self._model, self._threshold, self._power = model, threshold, power
+
+    def log(self, X: Floats) -> Floats:
+        mean, std = self._model.predict(X)
+        return self._power * log_ndtr((mean - self._threshold) / std)
+
+    def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
+        mean, std, mean_gradient, std_gradient = self._model.gradients(X)
+        z = (mean - self._threshold) / std
+        value, by_z = log_cdf(z)
+        gradient = (by_z / std)[:, np.newaxis] * (mean_gradient - z[:, np.newaxis] * std_gradient)
+        return self._power * value, self._power * gradient
+
+
+class Walls:
+    """The constraints on variables as steep, smooth slopes that a climb can slide along."""
+
+    def __init__(self, domain: Domain) -> None:
+        assert domain.slacks is not None
+        self._slacks = domain.slacks
+        self._shifts = _DIFFERENCE * np.eye(domain.width) * domain.continuous
+
+    def log(self, X: Floats) -> Floats:
+        return np.zeros(len(X))  # only allowed points are ranked
+
+    def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
+        c, d = X.shape
+        inward = np.where(X > 0.5, -1.0, 1.0)[:, :, np.newaxis]
+        slack = self._slacks(X)[0]  # (c, k)
+        shifted = self._slacks((X[:, np.newaxis] + inward * self._shifts).reshape(-1, d))[0]
+        with np.errstate(all="ignore"):
+            slope = inward * (shifted.reshape(c, d, -1) - slack[:, np.newaxis]) / _DIFFERENCE
+            slope = np.nan_to_num(slope, posinf=0.0, neginf=0.0)
+            scale = _WALL_THICKNESS * np.linalg.norm(slope, axis=1) + 1e-300
+            # The distance to the boundary, in wall thicknesses; the wall stands just inside.
+            depth = np.nan_to_num(slack / scale, nan=-1e6).clip(-1e6, 1e6) - 1
+        value, by_depth = log_cdf(depth)
+        return value.sum(axis=1), np.einsum("cdk,ck->cd", slope / scale[:, np.newaxis], by_depth)
+
+
+class Score:
+    """The log of the criterion and its factors. With no criterion, the factors alone count."""
+
+    def __init__(
+        self, criterion: Criterion | None, models: Sequence[OutputModel], factors: Sequence[Factor]
+    ) -> None:
+        self._criterion, self._models, self._factors = criterion, models, factors
+        self._tails = False
+
+    def __call__(self, X: Floats) -> Floats:
+        """The score of each row."""
+        weight = sum((factor.log(X) for factor in self._factors), np.zeros(len(X)))
+        if self._criterion is None:
+            return weight
+        mean, std = np.stack([model.predict(X) for model in self._models], axis=-1)
+        value = self._criterion.log(mean, std, self._tails)
+        # Values that underflowed matter only if no other is both sizeable and plausible.
+        if not self._tails and not (value + weight).max() > value.max() - 100:
+            self._tails = True
+            value = self._criterion.log(mean, std, self._tails)
+        return value + weight
+
+    def with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
+        """The score of each row, and its (c, d) gradient."""
+        terms = [factor.log_with_gradient(X) for factor in self._factors]
+        if self._criterion is not None:
+            predictions = [model.gradients(X) for model in self._models]
+            mean, std, mean_gradient, std_gradient = map(np.array, zip(*predictions, strict=True))
+            value, by_mean, by_std = self._criterion.log_with_slopes(mean.T, std.T, self._tails)
+            gradient = np.einsum("cm,mcd->cd", by_mean, mean_gradient)
+            terms.append((value, gradient + np.einsum("cm,mcd->cd", by_std, std_gradient)))
+        values, gradients = zip(*terms, strict=True)
+        return sum(values[1:], values[0]), sum(gradients[1:], gradients[0])

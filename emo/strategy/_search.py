@@ -1,0 +1,101 @@
+"""Maximising the score over the domain: screen many candidates, then refine the best few."""
+
+import numpy as np
+
+from emo._types import Floats
+from emo.errors import Exhausted
+from emo.space._domain import Domain
+from emo.strategy._polish import polish
+from emo.strategy._score import Score
+
+_SPREAD, _NEARBY = 150, 250  # candidates anywhere, and near the best points so far
+_STARTS = 5
+_START_SEPARATION = 0.05
+_RUNNERS_UP = 24
+_DISCRETE_ROUNDS, _DISCRETE_NEIGHBOURS = 3, 24
+_SCORE_ALL_UP_TO = 1024
+
+
+def candidates(
+    domain: Domain, seeds: Floats, earlier: Floats, seen: Floats, rng: np.random.Generator
+) -> Floats:
+    """Allowed, unseen points: all over the domain, near the seeds, and earlier runners-up."""
+    if domain.size > _SCORE_ALL_UP_TO:
+        centres = seeds[rng.integers(len(seeds), size=_NEARBY)]
+        nearby = domain.neighbours(centres, 10 ** rng.uniform(-2, -0.3, _NEARBY), rng)
+        points = _admissible(
+            domain, np.vstack([earlier, nearby, domain.sample(_SPREAD, rng)]), seen
+        )
+        if len(points) >= _STARTS:
+            return points
+    return unseen_sample(domain, _SCORE_ALL_UP_TO, seen, rng)
+
+
+def unseen_sample(domain: Domain, count: int, seen: Floats, rng: np.random.Generator) -> Floats:
+    """From 1 to `count` allowed, unseen points. Raises Exhausted when there is none."""
+    for size in (count, 16 * count):
+        if domain.size > size:
+            points = _admissible(domain, domain.sample(size, rng), seen)
+            if len(points) > 0:
+                return points[:count]
+    if domain.listing is not None:
+        domain.check()  # contradictory constraints are an error, not the end
+        points = rng.permutation(domain.listing[domain.unseen(domain.listing, seen)])
+        if len(points) > 0:
+            return points[:count]
+    raise Exhausted("Every allowed point has been proposed. Widen the variables to go on.")
+
+
+def maximise(
+    score: Score, points: Floats, domain: Domain, seen: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The best allowed, unseen point found from the candidates, and some runners-up."""
+    points = points[np.argsort(-score(points), kind="stable")]
+    if domain.size <= _SCORE_ALL_UP_TO:
+        return points[0], points[:0]
+    leaders = _separated(points, _RUNNERS_UP)
+    finalists = best = leaders[:_STARTS]
+    if not domain.continuous.all():
+        if domain.ordered.any():  # as if integers were real
+            relaxed = domain.snap(polish(score.with_gradient, best, domain.ordered))
+            best = np.vstack([best, _admissible(domain, relaxed, seen)])
+        finalists = best = _wander(score, best, domain, seen, rng)
+    if domain.continuous.any():
+        polished = polish(score.with_gradient, best, domain.continuous)
+        if domain.slacks is not None:
+            polished = _retreat(polished, best, domain)
+        finalists = np.vstack([_admissible(domain, polished, seen), best[:1]])
+    finalists = finalists[np.argsort(-score(finalists), kind="stable")]
+    return finalists[0], np.vstack([finalists[1:], leaders[_STARTS:]])
+
+
+def _wander(
+    score: Score, points: Floats, domain: Domain, seen: Floats, rng: np.random.Generator
+) -> Floats:
+    """The best points after a few rounds of trying neighbours, which needs no gradient."""
+    for _ in range(_DISCRETE_ROUNDS):
+        centres = np.repeat(points, _DISCRETE_NEIGHBOURS, axis=0)
+        nearby = domain.neighbours(centres, 10 ** rng.uniform(-2.5, -1, len(centres)), rng)
+        points = np.vstack([points, _admissible(domain, nearby, seen)])
+        points = _separated(points[np.argsort(-score(points), kind="stable")], _STARTS)
+    return points
+
+
+def _retreat(points: Floats, starts: Floats, domain: Domain) -> Floats:
+    """Points that ended just past a wall, moved back towards their allowed starts."""
+    for share in (1e-3, 1e-2, 0.1, 0.5):
+        outside = ~domain.allowed(points)[:, np.newaxis]
+        points = points + share * outside * (starts - points)
+    return points
+
+
+def _separated(ranked: Floats, count: int) -> Floats:
+    """The first points of the ranking that do not lie close to an earlier one."""
+    ranked = ranked[: 4 * count]
+    close = np.abs(ranked[:, np.newaxis] - ranked).max(axis=2) < _START_SEPARATION
+    return ranked[~np.tril(close, -1).any(axis=1)][:count]
+
+
+def _admissible(domain: Domain, points: Floats, seen: Floats) -> Floats:
+    points = points[domain.allowed(points)]
+    return points[domain.unseen(points, seen)]

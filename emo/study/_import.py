@@ -1,0 +1,173 @@
+"""Results from a table: all of them or none."""
+
+import json
+import math
+from collections import Counter
+from typing import Any
+
+from emo._checks import as_count, is_number, listed, near, shown
+from emo.errors import InputError
+from emo.space._variables import Choice, Fixed, Real, Variable
+from emo.study._ledger import Ledger, repeats
+from emo.study._outputs import failure
+from emo.study._rows import own_columns
+from emo.study._trial import Outcome, Record
+from emo.tables._reader import Row, Table, read_table
+from emo.tables._text import folded
+
+_FAILED = ("fail", "failed")
+_ROUNDING = 5e-3  # of a value or its range: how far a spreadsheet's rounding may move it
+
+
+def import_results(ledger: Ledger, data: bytes, replace: bool, **reading: Any) -> Counter[str]:
+    """Store the table's results. Counts the rows told, added, failed, known and left empty."""
+    ledger.refresh()
+    variables = ledger.definition.space.variables
+    names = [*variables, *ledger.definition.outputs.names]
+    own = own_columns(ledger.definition)
+    words = [c for v in variables.values() for c in _listed_values(v) if isinstance(c, str)]
+    table = read_table(data, [*names, *own.values()], words=words, **reading)
+    with ledger.session(write=True):
+        importer = _Importer(ledger, table, own, replace)
+        return Counter(importer.store(row) for row in table.rows)
+
+
+class _Importer:
+    def __init__(self, ledger: Ledger, table: Table, own: dict[str, str], replace: bool) -> None:
+        self._ledger, self._table, self._own, self._replace = ledger, table, own, replace
+        self._space, self._outputs = ledger.definition.space, ledger.definition.outputs
+        self._extras = [heading for heading in table.headings if heading not in table.expected]
+        self._told: dict[int, tuple[Row, Outcome]] = {}
+        # So that a table imported twice adds nothing the second time.
+        self._earlier = Counter(
+            self._key(r.params, r.outcome) for r in ledger.having("done", "failed")
+        )
+        if missing := [name for name in self._outputs.names if name not in table.headings]:
+            if own["state"] not in table.headings:
+                other = near(missing[0], self._extras)
+                remedy = (
+                    f"Rename {shown(other)}." if other else "Add the results under that heading."
+                )
+                raise InputError(f"it has no column {listed(missing)}. {remedy}")
+
+    def store(self, row: Row) -> str:
+        """Store one row, and say what kind it was."""
+        outcome, params = self._outcome(row), self._params(row)
+        if self._own["id"] in row.cells:
+            record = self._record(row, params)
+            return "empty" if outcome is None else self._tell(row, record, outcome)
+        if outcome is None:
+            return "empty"
+        with row.about():
+            if not params:
+                raise InputError("it has results, but neither an id nor variables. Add the id.")
+            params = self._space.check(params)
+            if self._earlier[key := self._key(params, outcome)] > 0:
+                self._earlier[key] -= 1
+                return "known"
+            self._ledger.add(params, "add", outcome)
+        return "added" if outcome.state == "done" else "failed"
+
+    def _tell(self, row: Row, record: Record, outcome: Outcome) -> str:
+        with row.about():
+            first, earlier = self._told.setdefault(record.id, (row, outcome))
+            if not repeats(earlier, outcome):
+                raise InputError(
+                    f"trial {record.id} has another result in row {first.number}. Keep one."
+                )
+            if self._rounds_to(record.outcome, outcome):
+                return "known"
+            self._ledger.settle(record.id, outcome, self._replace)
+        return "told" if outcome.state == "done" else "failed"
+
+    def _rounds_to(self, stored: Outcome, read: Outcome) -> bool:
+        """Whether the row is the stored result again, to the 15 digits that a spreadsheet keeps."""
+        return stored.state == read.state and (
+            stored.state == "failed"
+            or all(
+                math.isclose(stored.values[n], read.values[n], rel_tol=1e-14)
+                for n in self._outputs.names
+            )
+        )
+
+    def _record(self, row: Row, params: dict[str, Any]) -> Record:
+        with row.about(self._own["id"]):
+            id_ = as_count("the id", self._table.number(row.cells[self._own["id"]]))
+            if id_ >= len(self._ledger.records):
+                raise InputError(
+                    f"there is no trial {id_}. To add earlier data, leave the id empty."
+                )
+        record = self._ledger.find(id_)
+        for name, value in params.items():
+            if not _agrees(self._space.variables[name], record.params[name], value):
+                with row.about(name):
+                    raise InputError(
+                        f"trial {id_} has {shown(record.params[name])} here, not {shown(value)}. "
+                        "Check the id. If another point was evaluated, leave the id empty."
+                    )
+        return record
+
+    def _params(self, row: Row) -> dict[str, Any]:
+        params = {}
+        for name, variable in self._space.variables.items():
+            if name in row.cells:
+                with row.about(name):
+                    params[name] = self._value_of(variable, row.cells[name])
+                    if self._own["id"] not in row.cells:
+                        variable._axis().check(params[name])
+        return params
+
+    def _value_of(self, variable: Variable, cell: Any) -> Any:
+        """A spreadsheet turns the choice "6061" into a number, and True into TRUE."""
+        if not (choices := _listed_values(variable)):
+            return self._table.number(cell)
+        for same in (str, folded):
+            alike = [choice for choice in choices if same(str(choice)) == same(str(cell))]
+            if len(alike) == 1:
+                return alike[0]
+        value = self._table.value(cell)
+        alike = [c for c in choices if is_number(value) and _as_float(c) == value]
+        return alike[0] if len(alike) == 1 else value
+
+    def _outcome(self, row: Row) -> Outcome | None:
+        """None for a row whose results are not in yet."""
+        cells = {name: row.cells[name] for name in self._outputs.names if name in row.cells}
+        state = row.cells.get(self._own["state"])
+        if any(str(cell).lower() in _FAILED for cell in (state, *cells.values())):
+            return failure(row.cells.get(self._own["reason"], "reported as failed"))
+        if not cells:
+            return None
+        values = {}
+        for name in (*self._outputs.names, *(n for n in self._extras if n in row.cells)):
+            with row.about(name):
+                if name not in row.cells:
+                    raise InputError(
+                        "it is empty. Fill it in, write 'fail', or clear the row's results."
+                    )
+                read = self._table.number if name in cells else self._table.value
+                values[name] = read(row.cells[name])
+        return self._outputs.outcome(values)
+
+    def _key(self, params: dict[str, Any], outcome: Outcome) -> str:
+        values = [outcome.values[n] for n in self._outputs.names] if outcome.state == "done" else []
+        return json.dumps([params, values], sort_keys=True)
+
+
+def _listed_values(variable: Variable) -> tuple[Any, ...]:
+    if isinstance(variable, Choice):
+        return variable.choices
+    return (variable.value,) if isinstance(variable, Fixed) else ()
+
+
+def _agrees(variable: Variable, asked: Any, read: Any) -> bool:
+    if isinstance(variable, Real) and variable.step is None:
+        span = 0.0 if variable.log else variable.high - variable.low
+        return abs(read - asked) <= _ROUNDING * (span or asked) + 1e-14 * abs(asked)
+    return read == asked or (is_number(read) and is_number(asked) and math.isclose(read, asked))
+
+
+def _as_float(choice: Any) -> float | None:
+    try:
+        return float(choice)
+    except ValueError:
+        return None

@@ -1,0 +1,232 @@
+"""The SQLite file. docs/format.md describes its tables.
+
+The file is opened anew for each transaction. A study therefore needs no closing, survives a fork,
+and is a single whole file whenever nobody is writing.
+"""
+
+import json
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from emo.errors import InputError, StorageError
+from emo.study._trial import Outcome, Record, Source
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"EMOS")
+_PATIENCE = 900.0  # seconds to wait while another process writes
+
+_SCHEMA = (
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE trials (
+        id INTEGER PRIMARY KEY, params TEXT NOT NULL, source TEXT NOT NULL,
+        state TEXT NOT NULL, outputs TEXT NOT NULL, reason TEXT,
+        revision INTEGER NOT NULL, created REAL NOT NULL, changed REAL NOT NULL)""",
+    "CREATE UNIQUE INDEX trials_by_revision ON trials (revision)",
+    """CREATE TABLE superseded (
+        trial INTEGER NOT NULL REFERENCES trials, state TEXT NOT NULL, outputs TEXT NOT NULL,
+        reason TEXT, changed REAL NOT NULL)""",
+)
+_NEXT_REVISION = "(SELECT coalesce(max(revision), 0) + 1 FROM trials)"
+
+
+class Transaction:
+    """The queries. Whatever they change is saved together or not at all."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._execute = connection.execute
+
+    def get(self, key: str) -> Any:
+        """A value of the study as a whole, or None."""
+        row = self._execute("SELECT value FROM study WHERE key = ?", (key,)).fetchone()
+        return None if row is None else json.loads(row[0])
+
+    def put(self, key: str, value: Any) -> None:
+        """Set a value of the study as a whole."""
+        self._execute("INSERT OR REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value)))
+
+    def revision(self) -> int:
+        """That of the latest change."""
+        return self._execute(f"SELECT {_NEXT_REVISION} - 1").fetchone()[0]
+
+    def records_since(self, revision: int) -> list[Record]:
+        """The trials that changed after this revision, by id."""
+        rows = self._execute(
+            "SELECT id, params, source, state, outputs, reason, revision FROM trials "
+            "WHERE revision > ?",
+            (revision,),
+        )
+        return [
+            Record(
+                id_, json.loads(params), source, Outcome(state, json.loads(values), why), changed
+            )
+            for id_, params, source, state, values, why, changed in sorted(rows)
+        ]
+
+    def insert(self, id_: int, params: dict[str, Any], source: Source, outcome: Outcome) -> None:
+        """Add a trial."""
+        now = time.time()
+        self._execute(
+            f"INSERT INTO trials VALUES (?, ?, ?, ?, ?, ?, {_NEXT_REVISION}, ?, ?)",
+            (id_, json.dumps(params), source, *_columns(outcome), now, now),
+        )
+
+    def update(self, id_: int, outcome: Outcome) -> None:
+        """Change a trial's outcome. An earlier result stays on file."""
+        self._execute(
+            "INSERT INTO superseded SELECT id, state, outputs, reason, changed FROM trials "
+            "WHERE id = ? AND state IN ('done', 'failed')",
+            (id_,),
+        )
+        self._execute(
+            "UPDATE trials SET state = ?, outputs = ?, reason = ?, "
+            f"revision = {_NEXT_REVISION}, changed = ? WHERE id = ?",
+            (*_columns(outcome), time.time(), id_),
+        )
+
+
+class Store:
+    """A study's file, or a database in memory when there is no path."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self._lock = threading.RLock()
+        self._memory = _connect(":memory:") if path is None else None
+
+    def __del__(self) -> None:
+        if self._memory is not None:
+            self._memory.close()
+
+    def exists(self) -> bool:
+        """Whether there is a file."""
+        return self.path is not None and self.path.exists()
+
+    def create(self) -> None:
+        """Make the file and its tables, unless they exist."""
+        with self._connection(create=True) as connection:
+            if not self._is_blank(connection):
+                return
+            _patiently(connection, "BEGIN IMMEDIATE")
+            if self._is_blank(connection):  # another process may have been first
+                for statement in _SCHEMA:
+                    connection.execute(statement)
+            _patiently(connection, "COMMIT")
+
+    def copy_in_memory(self) -> "Store":
+        """A copy whose changes never reach the file."""
+        copy = Store(None)
+        assert copy._memory is not None
+        with self._connection() as connection:
+            if not self._is_blank(connection):
+                connection.backup(copy._memory)
+        return copy
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[Transaction]:
+        """Any number of processes may read while one writes."""
+        with self._connection() as connection:
+            _patiently(connection, "BEGIN IMMEDIATE" if write else "BEGIN")
+            if self._is_blank(connection):
+                raise InputError(f"{self.path} is empty. Create the study with emo.Study(...).")
+            yield Transaction(connection)
+            _patiently(connection, "COMMIT")
+
+    @contextmanager
+    def _connection(self, create: bool = False) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                if self._memory is not None:
+                    try:
+                        yield self._memory
+                    finally:
+                        self._memory.rollback()
+                else:
+                    assert self.path is not None
+                    uri = f"{self.path.as_uri()}?mode={'rwc' if create else 'rw'}"
+                    with closing(_connect(uri)) as connection:  # closing rolls back
+                        _patiently(connection, "PRAGMA synchronous = FULL")
+                        yield connection
+            except sqlite3.Error as error:
+                raise self._explained(error, create) from None
+
+    def _is_blank(self, connection: sqlite3.Connection) -> bool:
+        """Whether the database is new. Refuses anything else that is not a study we can read."""
+        application, version, tables = _patiently(
+            connection,
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version",
+        ).fetchone()
+        if application == 0 and tables == 0 and not self._holds_other_bytes():
+            return True
+        if application != APPLICATION_ID:
+            raise self._not_a_study()
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format {version}, from a newer emo; this one reads up to "
+                f"format {FORMAT_VERSION}. Upgrade emo. The file was not changed."
+            )
+        return False
+
+    def _holds_other_bytes(self) -> bool:
+        """SQLite takes a file of one byte for an empty database."""
+        return self.path is not None and self.path.stat().st_size == 1
+
+    def _not_a_study(self) -> InputError:
+        return InputError(
+            f"{self.path} is not an emo study. Give another path. The file was not changed."
+        )
+
+    def _explained(self, error: sqlite3.Error, creating: bool) -> Exception:
+        code, path = _code(error), self.path
+        if code == sqlite3.SQLITE_NOTADB or (path is not None and path.is_dir()):
+            return self._not_a_study()
+        if path is not None and not path.parent.is_dir():
+            return InputError(f"The folder {path.parent} does not exist. Create it first.")
+        if path is not None and not creating and not path.exists():
+            return InputError(f"There is no study at {path}. Check the path.")
+        if code == sqlite3.SQLITE_CORRUPT:
+            return StorageError(
+                f"{path} is damaged ({error}). Restore a copy, or salvage it with "
+                "the sqlite3 command .recover."
+            )
+        remedy = {
+            sqlite3.SQLITE_FULL: "The disk is full. Free some space",
+            sqlite3.SQLITE_IOERR: "The disk may be full or out of reach. Free space or reconnect it",
+            sqlite3.SQLITE_BUSY: "Another process holds it locked. Let that finish or close it",
+            sqlite3.SQLITE_READONLY: "It or its folder is read-only. Make both writable",
+            sqlite3.SQLITE_CANTOPEN: "It or its folder may be read-only. Make both writable",
+        }.get(code, "Check the file")
+        return StorageError(
+            f"Cannot use {path} ({error}). {remedy}, then try again. What it held is intact."
+        )
+
+
+def _connect(uri: str) -> sqlite3.Connection:
+    return sqlite3.connect(
+        uri, uri=True, timeout=0.2, isolation_level=None, check_same_thread=False
+    )
+
+
+def _patiently(connection: sqlite3.Connection, statement: str) -> sqlite3.Cursor:
+    """Execute, waiting for other processes in short spells so that Ctrl-C gets through."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return connection.execute(statement)
+        except sqlite3.OperationalError as error:
+            if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF  # the upper bits only refine it
+
+
+def _columns(outcome: Outcome) -> tuple[str, str, str | None]:
+    return outcome.state, json.dumps(outcome.values), outcome.reason

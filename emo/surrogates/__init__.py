@@ -1,0 +1,1 @@
+"""Kriging. Private, except for `emo.Kriging`."""

@@ -1,0 +1,75 @@
+"""Correlation functions of the squared scaled distance q = Σ_j ((x_j − x'_j) / ℓ_j)².
+
+Each returns ψ and, on request, its decay −2 dψ/dq, from which both kinds of gradient follow:
+
+    ∂ψ/∂x_j     = −decay · (x_j − x'_j) / ℓ_j²
+    ∂ψ/∂log ℓ_j =  decay · ((x_j − x'_j) / ℓ_j)²
+
+They work in place, because passes over memory cost more here than the arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from emo._types import Floats
+
+# exp(−a) is negligible long before this, and denormal numbers would slow LAPACK down.
+_LARGEST_EXPONENT = 100.0
+
+
+class Kernel(NamedTuple):
+    """ψ(q) and its decay. Both may overwrite q."""
+
+    correlation: Callable[[Floats], Floats]
+    decay: Callable[[Floats], Floats]
+
+
+def _matern32(q: Floats) -> Floats:
+    """(1 + a) exp(−a), with a = √(3q)."""
+    a = _root(3.0, q)
+    psi = _falloff(a)
+    a += 1
+    psi *= a
+    return psi
+
+
+def _matern32_decay(q: Floats) -> Floats:
+    return 3 * _falloff(_root(3.0, q))
+
+
+def _matern52(q: Floats) -> Floats:
+    """(1 + a + a²/3) exp(−a), with a = √(5q)."""
+    a = _root(5.0, q)
+    psi = _falloff(a)
+    psi *= 1 + a * (1 + a * (1 / 3))
+    return psi
+
+
+def _matern52_decay(q: Floats) -> Floats:
+    a = _root(5.0, q)
+    return (5 / 3) * (1 + a) * _falloff(a)
+
+
+def _gaussian(q: Floats) -> Floats:
+    """exp(−q/2), which is its own decay."""
+    q *= 0.5
+    return _falloff(q)
+
+
+def _root(factor: float, q: Floats) -> Floats:
+    q *= factor
+    return np.sqrt(q, out=q)
+
+
+def _falloff(a: Floats) -> Floats:
+    exponent = np.minimum(a, _LARGEST_EXPONENT)
+    return np.exp(np.negative(exponent, out=exponent), out=exponent)
+
+
+KERNELS = {
+    "matern32": Kernel(_matern32, _matern32_decay),
+    "matern52": Kernel(_matern52, _matern52_decay),
+    "gaussian": Kernel(_gaussian, _gaussian),
+}

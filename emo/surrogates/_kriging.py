@@ -1,0 +1,168 @@
+"""Kriging as a scikit-learn estimator."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from emo._checks import as_flag, as_floats, as_number, check_option, shown
+from emo._types import Floats
+from emo.errors import InputError
+from emo.surrogates._kernels import KERNELS
+from emo.surrogates._likelihood import Recipe, fit_afresh
+from emo.surrogates._posterior import Posterior
+from emo.surrogates._scaling import centre_and_scale
+from emo.surrogates._system import LEAST_NUGGET
+from emo.surrogates._trend import TRENDS
+
+
+class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A polynomial trend plus a Gaussian process, fitted by maximum likelihood.
+
+    Each column of a two-dimensional ``y`` gets a model of its own, and the fitted attributes then
+    have one entry for each. Units do not matter: inputs and outputs are scaled inside.
+
+    Parameters
+    ----------
+    kernel : {"auto", "matern32", "matern52", "gaussian"}
+        The correlation function. "auto" takes the likeliest for each output.
+    trend : {"constant", "linear", "quadratic"}
+        Fitted by generalised least squares. With too few samples for it, a simpler one is used.
+    length_scale : float or array of shape (d,), optional
+        Fixed length scales, in the inputs' units. By default they are estimated.
+    nugget : float
+        Added to the diagonal of the correlation matrix. It grows, tenfold at a time, only if that
+        matrix cannot be factorised.
+    noisy : bool
+        Estimate the nugget too. Predictions are then of the function without its noise.
+
+    Attributes
+    ----------
+    kernel_, trend_, length_scale_, nugget_
+        The values in use.
+    variance_
+        The process variance σ². The noise has variance ``nugget_ * variance_``.
+    log_likelihood_
+        Of the samples, at these values.
+
+    Examples
+    --------
+    >>> X = np.linspace(0, 3, 10)[:, None]
+    >>> Kriging().fit(X, np.sin(X[:, 0])).predict([[np.pi / 2]]).round(3)
+    array([1.])
+    """
+
+    def __init__(
+        self,
+        kernel: str = "auto",
+        trend: str = "constant",
+        *,
+        length_scale: ArrayLike | None = None,
+        nugget: float = LEAST_NUGGET,
+        noisy: bool = False,
+    ) -> None:
+        self.kernel = kernel
+        self.trend = trend
+        self.length_scale = length_scale
+        self.nugget = nugget
+        self.noisy = noisy
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> "Kriging":
+        """Fit to samples ``X`` of shape (n, d) and values ``y`` of shape (n,) or (n, outputs)."""
+        self._check_options()
+        with _as_input_error():
+            samples, values = validate_data(
+                self, X, y, dtype=np.float64, multi_output=True, y_numeric=True
+            )
+        self._one_output = values.ndim == 1
+        self._origin, span = samples.min(axis=0), np.ptp(samples, axis=0)
+        self._span = np.where(span > 0, span, 1.0)
+        unit = (samples - self._origin) / self._span
+        recipe = self._recipe(self._span)
+        outputs = np.asarray(values, dtype=float).reshape(len(unit), -1).T
+        self._centre, self._scale = np.transpose([centre_and_scale(y) for y in outputs])
+        standard = (outputs - self._centre[:, np.newaxis]) / self._scale[:, np.newaxis]
+        self._models = [Posterior(unit, y, fit_afresh(unit, y, recipe)) for y in standard]
+        self._publish()
+        return self
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The mean at each row of ``X``, and with `return_std` its standard deviation."""
+        unit = self._unit(X)
+        mean, variance = np.stack([model.predict(unit) for model in self._models], axis=-1)
+        mean = self._by_output(self._centre + self._scale * mean)
+        return (mean, self._by_output(self._scale * np.sqrt(variance))) if return_std else mean
+
+    def predict_gradient(self, X: ArrayLike) -> tuple[Floats, Floats]:
+        """The gradients of the mean and of the variance, each (c, d) or (c, d, outputs)."""
+        unit = self._unit(X)
+        found = [model.gradients(unit) for model in self._models]
+        of_mean = np.stack([g.mean_gradient / self._span for g in found], axis=-1)
+        of_variance = np.stack([g.variance_gradient / self._span for g in found], axis=-1)
+        return self._by_output(of_mean * self._scale), self._by_output(of_variance * self._scale**2)
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """For each sample, its value minus the prediction from the others, and that error's
+        standard deviation. In closed form: the trend is refitted, the hyperparameters are not.
+        """
+        check_is_fitted(self)
+        residual, variance = np.stack([model.leave_one_out() for model in self._models], axis=-1)
+        return self._by_output(self._scale * residual), self._by_output(self._scale * variance**0.5)
+
+    def _check_options(self) -> None:
+        check_option("kernel", self.kernel, ("auto", *KERNELS))
+        check_option("trend", self.trend, TRENDS)
+        as_flag("noisy", self.noisy)
+        if not 0 <= as_number("nugget", self.nugget) <= 1e6:
+            raise InputError(f"nugget must lie from 0 to 1e6; got {shown(self.nugget)}.")
+        if (
+            self.length_scale is not None
+            and (as_floats("length_scale", self.length_scale) <= 0).any()
+        ):
+            raise InputError(f"length_scale must be positive; got {shown(self.length_scale)}.")
+
+    def _recipe(self, span: Floats) -> Recipe:
+        """The options, for inputs that are divided by `span`."""
+        fixed = None if self.length_scale is None else as_floats("length_scale", self.length_scale)
+        if fixed is not None and fixed.shape not in ((), (1,), span.shape):
+            raise InputError(f"length_scale needs 1 or {len(span)} values; got {fixed.size}.")
+        return Recipe(
+            kernels=tuple(KERNELS) if self.kernel == "auto" else (self.kernel,),
+            trend=self.trend,
+            length_scale=None if fixed is None else (fixed / span).tolist(),
+            nugget=float(self.nugget),
+            noisy=bool(self.noisy),
+        )
+
+    def _publish(self) -> None:
+        def each(values: list[Any]) -> Any:
+            return values[0] if self._one_output else np.array(values)
+
+        pairs = list(zip(self._models, self._scale.tolist(), strict=True))
+        self.kernel_ = each([model.theta.kernel for model in self._models])
+        self.trend_ = each([model.theta.trend for model in self._models])
+        self.length_scale_ = each([model.theta.length_scale * self._span for model in self._models])
+        self.nugget_ = each([model.theta.nugget for model in self._models])
+        self.variance_ = each([model.variance * scale * scale for model, scale in pairs])
+        self.log_likelihood_ = each([m.log_likelihood - len(m.X) * np.log(s) for m, s in pairs])
+
+    def _unit(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        with _as_input_error():
+            points = validate_data(self, X, dtype=np.float64, reset=False)
+        return (points - self._origin) / self._span
+
+    def _by_output(self, array: Floats) -> Floats:
+        return array[..., 0] if self._one_output else array
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,88 @@
+"""Monotone changes of scale that make a steep output easier to model.
+
+A displacement or a stress grows without bound as a section shrinks, and a stationary process cannot
+follow that. Its logarithm or reciprocal is tame. With u the distance from the best-behaved end of
+the data in units of `gap`, the warp is Box and Cox's
+
+    log(1 + u)  for power 0,      1 − 1 / (1 + u)  for power −1,
+
+continued by straight lines beyond the data, so that every value has an image and an inverse.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emo._types import Floats
+
+_POWERS = (0, -1)
+_GAPS = (3.0, 1.0, 0.3, 0.1)  # times the typical distance from the end
+_TIE = 1e-9  # of the range
+
+
+class Shape(NamedTuple):
+    """Which warp. `side` is 1 to tame the high values, −1 for the low ones and 0 for no warp."""
+
+    side: int = 0
+    power: int = 0
+    gap: float = 1.0
+
+
+def shapes(y: Floats, spread_out: int) -> list[Shape]:
+    """The warps worth trying for these values, of which the first few come from a design.
+
+    Later samples crowd where the search converges, and would make any distance look small.
+    """
+    found = []
+    for side in (1, -1):
+        distance = side * y - (side * y).min()
+        typical = float(np.median(distance[:spread_out]))
+        # Values piled up at a bound reward, by likelihood, a warp that only sharpens the kink.
+        if typical > 0 and (distance <= _TIE * distance.max()).sum() <= NOTIE:
+            found += [Shape(side, power, gap * typical) for power in _POWERS for gap in _GAPS]
+    return found
+
+
+NOTIE = 1
+
+
+class Warp:
+    """A shape fitted to the range of some values."""
+
+    def __init__(self, shape: Shape, y: Floats) -> None:
+        self.shape = shape
+        self._end = (shape.side * y).min()
+        self._top = ((shape.side * y).max() - self._end) / shape.gap
+
+    def forward(self, y: Any) -> Floats:
+        """The values on the warped scale."""
+        if not self.shape.side:
+            return y
+        u, inside = self._position(y)
+        return self.shape.side * (self._curve(inside) + self._steepness(inside) * (u - inside))
+
+    def slope(self, y: Floats) -> Floats:
+        """The derivative of `forward`."""
+        if not self.shape.side:
+            return np.ones_like(y)
+        return self._steepness(self._position(y)[1]) / self.shape.gap
+
+    def backward(self, w: Floats) -> Floats:
+        """The inverse of `forward`."""
+        side, power, gap = self.shape
+        if not side:
+            return w
+        bent = (side * w).clip(0, self._curve(self._top))
+        inside = np.expm1(bent) if power == 0 else bent / np.maximum(1 - bent, 1e-16)
+        u = inside + (side * w - bent) / self._steepness(inside)
+        return side * (self._end + gap * u)
+
+    def _position(self, y: Any) -> tuple[Floats, Floats]:
+        u = (self.shape.side * y - self._end) / self.shape.gap
+        return u, np.clip(u, 0, self._top)
+
+    def _curve(self, u: Floats) -> Floats:
+        return np.log1p(u) if self.shape.power == 0 else u / (1 + u)
+
+    def _steepness(self, u: Floats) -> Floats:
+        return (1 + u) ** (self.shape.power - 1)

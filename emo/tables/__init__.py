@@ -1,0 +1,1 @@
+"""Users' files: text in any encoding, and tables in and out. Private."""

@@ -1,0 +1,88 @@
+"""Tables out, as CSV, TSV or xlsx. Numbers keep every digit, and text stays text."""
+
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from emo.errors import InputError, StorageError
+from emo.tables._formulas import defused
+
+Rows = Sequence[Sequence[Any]]
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def as_csv(headings: Sequence[str], rows: Rows, delimiter: str = ",") -> str:
+    """The table as delimited text."""
+    lines = []
+    for row in (headings, *rows):
+        # The default line ending makes the writer quote a cell that holds either of its halves.
+        line = io.StringIO()
+        csv.writer(line, delimiter=delimiter).writerow(
+            defused(cell) if isinstance(cell, str) else cell for cell in row
+        )
+        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines)
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a path that `write_table` could not use, before any work is done for it."""
+    if path.suffix.lower() not in (*_DELIMITERS, ".xlsx"):
+        raise InputError(f"{path} must end in .csv, .tsv or .xlsx, which chooses the format.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+
+
+def write_table(path: Path, headings: Sequence[str], rows: Rows) -> None:
+    """Write the format that the ending names. An existing file is replaced whole or not at all."""
+    check_destination(path)
+    if delimiter := _DELIMITERS.get(path.suffix.lower()):
+        text = as_csv(headings, rows, delimiter)
+        # Excel needs the mark to read UTF-8; plain ASCII goes without, for simpler readers.
+        data = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+    else:
+        data = _as_xlsx(headings, rows)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        if partial.exists():
+            partial.unlink()
+        raise StorageError(
+            f"Cannot write {path} ({error.strerror}). Close it if it is open, or give another path."
+        ) from None
+
+
+def _as_xlsx(headings: Sequence[str], rows: Rows) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("emo")
+    sheet.freeze_panes = "A2"
+    for column, heading in enumerate(headings, 1):
+        sheet.column_dimensions[get_column_letter(column)].width = min(
+            max(len(heading) + 2, 13), 40
+        )
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str | float):
+            return value
+        # By way of text, openpyxl neither finds a formula nor rounds a float to 16 digits.
+        written = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
+        written.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
+        return written
+
+    for row in (headings, *rows):
+        sheet.append([cell(value) for value in row])
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()
