@@ -99,7 +99,8 @@ def misplaced(key: str) -> str | None:
     """The remedy for a key that belongs in another part of the file."""
     if key in _keys(TopKeys):
         return "Move it to the top of the file, above every [section]."
-    for name, section in {"simulator": SimulatorKeys, "strategy": StrategyKeys}.items():
+    sections: dict[str, type[Section]] = {"simulator": SimulatorKeys, "strategy": StrategyKeys}
+    for name, section in sections.items():
         if key in _keys(section):
             return f"Move it under [{name}]."
     return None

@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from emo._checks import about, shown
+from emo._checks import about, as_count, shown
 from emo.cli._schema import (
     ObjectiveKeys,
     PatternKeys,
@@ -23,7 +23,7 @@ from emo.strategy import _settings
 from emo.study._definition import Definition
 from emo.study._stopping import Limits
 from emo.study._store import Store
-from emo.study._study import Study
+from emo.study._study import MAX_RETRIES, MAX_WORKERS, Study
 
 _SQLITE = b"SQLite format 3\0"
 
@@ -161,6 +161,8 @@ def _strategy(entry: dict[str, Any]) -> _settings.EMO:
 
 def _simulator(entry: dict[str, Any]) -> SimulatorKeys:
     keys = validated(SimulatorKeys, entry, "simulator")
+    as_count("workers", 1 if keys.workers is None else keys.workers, 1, MAX_WORKERS)
+    as_count("retries", keys.retries, 0, MAX_RETRIES)
     for name, pattern in keys.patterns.items():
         table = {"regex": pattern} if isinstance(pattern, str) else pattern
         keys.patterns[name] = validated(

@@ -60,7 +60,7 @@ def decompose(
 def decompose_within(
     limit: int, front: Floats, reference: Floats, level: int, xi: float, method: str = "auto"
 ) -> Boxes:
-    """As `decompose` for a distinct front, leaving out the smallest boxes when there are too many."""
+    """As `decompose` for a distinct front, but with only the largest `limit` boxes or fewer."""
     # A point beyond the reference dominates nothing inside, but can itself be dominated.
     grid = Grid.of(front if level > 0 else front[(front < reference).all(axis=1)], reference)
     if method == "branch-and-bound" or level > 0 or xi > 0:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +73,10 @@ class Inputs:
 
 def as_strings(name: str, given: Any) -> list[str]:
     """A list of strings or paths, as strings."""
-    if isinstance(given, Sequence) and not isinstance(given, str):
-        if all(isinstance(item, str | os.PathLike) for item in given):
-            return [os.fspath(item) for item in given]
+    if isinstance(given, list | tuple) and all(
+        isinstance(item, str | os.PathLike) for item in given
+    ):
+        return [os.fspath(item) for item in given]
     raise InputError(f"{name} must be a list of strings, one for each item; got {shown(given)}.")
 
 

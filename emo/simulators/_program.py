@@ -78,7 +78,7 @@ class Program(Resumable):
         self._inputs = Inputs(self._here, copy, link, templates or {}, delimiters)
         self._results = inside_folder("results", results)
         self._patterns = {n: _as_pattern(n, p) for n, p in (patterns or {}).items()}
-        # A stale copy would pass for a result, and a link would let the solver overwrite its source.
+        # A stale copy would pass for a result, and through a link the solver would overwrite it.
         self._inputs.refuse(
             _PARAMS, STDOUT, STDERR, results, *(f for f, _ in self._patterns.values())
         )

@@ -113,7 +113,7 @@ class Ladder(Axis):
         self._line = Interval(low, self._values(np.array([self._last])).item(), log)
         self.width, self.size = 1, self._last + 1
         top_step = np.ptp(self._at(np.array([max(self._last - 1, 0), self._last])))
-        self.resolution = min(RESOLUTION, top_step / 2) or RESOLUTION
+        self.resolution = min(RESOLUTION, float(top_step) / 2) or RESOLUTION
 
     def sample(self, uniform: Floats) -> Floats:
         if self._log:
@@ -181,9 +181,8 @@ class Options(Axis):
         return self._one_hot(rng.integers(self.width, size=len(block)))
 
     def check(self, value: Any) -> Any:
-        if isinstance(value, str | bool | np.bool_) or is_number(value):
-            if value in self._index:
-                return self._options[self._index[value]]
+        if (isinstance(value, str | bool | np.bool_) or is_number(value)) and value in self._index:
+            return self._options[self._index[value]]
         raise InputError(f"{shown(value)} is not allowed. {suggestion(value, self._options)}")
 
     def encode(self, values: Sequence[Any]) -> Floats:

@@ -47,7 +47,7 @@ class Domain:
         """Which points meet every constraint."""
         if self.slacks is None:
             return np.ones(len(points), dtype=bool)
-        return self.slacks(points)[1].all(axis=1)
+        return np.asarray(self.slacks(points)[1].all(axis=1))
 
     def unseen(self, points: Floats, seen: Floats) -> Mask:
         """Which points differ from all those seen."""

@@ -30,11 +30,16 @@ class OutputModel:
         self, X: Floats, y: Floats, count: int, fit: Fit | None, recipe: Recipe, warps: bool
     ) -> None:
         self.kept = ordinary(y)
-        X, self.values = X[self.kept], y[self.kept]
-        self.fit = refitted(fit, count, X, self.values, recipe, warps)
+        self.points, self.values = X[self.kept], y[self.kept]
+        self.fit = refitted(fit, count, self.points, self.values, recipe, warps)
         self.warp = Warp(self.fit.shape, self.values)
         self._centre, self._scale = centre_and_scale(w := self.warp.forward(self.values))
-        self._posterior = Posterior(X, (w - self._centre) / self._scale, self.fit.theta)
+        self._posterior = Posterior(self.points, (w - self._centre) / self._scale, self.fit.theta)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the noise."""
+        return self._scale * (self._posterior.variance * self._posterior.theta.nugget) ** 0.5
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation at each row."""

@@ -12,7 +12,8 @@ from emo._types import Floats, Mask
 
 ROUNDS = 20
 _FIRST_STEP, _LONGEST_STEP = 0.03, 0.3
-_LEAST_GAIN = 3e-3  # in the log of the criterion
+_LEAST_GAIN = 1e-2  # in the log of the criterion
+_PATIENCE = 2
 
 ScoreWithGradient = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -25,12 +26,15 @@ def polish(score: ScoreWithGradient, starts: Floats, movable: Mask) -> Floats:
     # The inverse of the negated Hessian, (c, d, d).
     inverse = np.eye(x.shape[1]) * (_FIRST_STEP / (slope + 1e-12))[:, np.newaxis, np.newaxis]
     length = np.ones(len(x))
-    for done in range(ROUNDS):
+    # A small promise may only mean that a flat direction is not yet learnt, so it must repeat.
+    idle = np.zeros(len(x), dtype=int)
+    for _ in range(ROUNDS):
         free = _free(x, gradient, movable)
         step = free * np.einsum("cij,cj->ci", inverse, free * gradient)
         step *= (length / np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1))[:, np.newaxis]
         promise = np.einsum("ci,ci->c", step, gradient)
-        on = np.flatnonzero(promise > (_LEAST_GAIN if done > 1 else 0.0))
+        idle = np.where(promise > _LEAST_GAIN, 0, idle + 1)
+        on = np.flatnonzero((idle <= _PATIENCE) & (promise > 0))
         if len(on) == 0:
             break
         trial = (x[on] + step[on]).clip(0, 1)
@@ -50,7 +54,7 @@ def _free(x: Floats, gradient: Floats, movable: Mask) -> Mask:
 
 
 def _updated(inverse: Floats, s: Floats, y: Floats) -> Floats:
-    """The BFGS update for steps s and gradient changes y; where no curvature shows, bolder steps."""
+    """The BFGS update for steps s and gradient changes y. Without curvature, steps get bolder."""
     curvature = np.einsum("ci,ci->c", s, y)
     concave = curvature > 1e-12
     rho = (concave / np.where(concave, curvature, 1.0))[:, np.newaxis, np.newaxis]

@@ -12,7 +12,7 @@ from emo.space._domain import Domain
 from emo.strategy._data import Memory, Results
 from emo.strategy._goal import MOST_BOXES, Goal
 from emo.strategy._models import MOST_SAMPLES, Models
-from emo.strategy._score import Factor, Positive, Score, Walls
+from emo.strategy._score import Factor, Feasibility, Safety, Score, Walls
 from emo.strategy._search import candidates, maximise
 from emo.strategy._settings import EMO
 from emo.strategy._start import default_size, fill_gap, latin_start
@@ -20,8 +20,6 @@ from emo.surrogates._likelihood import Recipe
 
 _PRIOR = 1.0
 _EVALUATIONS, _TOLERANCE = 25, 1e-4
-_MOST_CAUTION = 30.0
-CAUTION = 0.5
 _SEEDS_WITHOUT_FRONT = 5
 
 
@@ -58,7 +56,7 @@ class Proposer:
             if self._models is None or self._models.results is not results:
                 self._models = self.models(results, memory)
             score = self._score(self._models, pending, step)
-            barred = results.failed[:0] if self._settings.noisy else seen
+            barred = seen[:0] if self._settings.noisy else seen
             earlier = np.reshape(memory.get("runners_up", []), (-1, self._domain.width))
             points = candidates(self._domain, _seeds(self._models), earlier, barred, rng)
             best, runners_up = maximise(score, points, self._domain, barred, rng)
@@ -98,15 +96,9 @@ class Proposer:
             )
         # Nothing is to be learnt where a trial is running, or has run in vain.
         taken = np.vstack([models.uninformative, pending])[-MOST_SAMPLES:]
-        factors: list[Factor] = [
-            Positive(model.believing(taken), float(model.warp.forward(0.0)))
-            for model in models.slacks
-        ]
+        factors: list[Factor] = [Feasibility(model.believing(taken)) for model in models.slacks]
         if models.success is not None:
-            # What lies in a failing region is never gained, so its criterion stays high while all
-            # else falls. Caution has to grow to match.
-            caution = min(1 + CAUTION * len(models.uninformative), _MOST_CAUTION)
-            factors.append(Positive(models.success, power=caution))
+            factors.append(Safety(models.success))
         if self._domain.slacks is not None:
             factors.append(Walls(self._domain))
         return Score(criterion, [model.believing(taken) for model in models.objectives], factors)

@@ -10,7 +10,6 @@ import numpy as np
 
 from emo._types import Floats
 from emo.surrogates._likelihood import Recipe, cold_start, fit_from
-from emo.surrogates._posterior import Posterior
 from emo.surrogates._scaling import centre_and_scale
 from emo.surrogates._system import Hyperparameters, System
 from emo.surrogates._trend import supported_trend
@@ -19,8 +18,7 @@ from emo.surrogates._warp import Shape, Warp, shapes
 _CLIMB_GROWTH = 1.1
 _RESTART_GROWTH = 1.5  # at this growth every kernel is also tried from scratch
 _MOST_SAMPLES = 400  # enough to estimate a few length scales
-_WARP_COST = 2.0  # the log likelihood that a warp must earn
-GATE = 0
+_WARP_COST = 6.0  # the log likelihood that a warp must earn, as the best of many tried
 
 
 class Fit(NamedTuple):
@@ -55,17 +53,6 @@ def refitted(fit: Fit | None, count: int, X: Floats, y: Floats, recipe: Recipe, 
     theta = fit_from(X, z, starts, recipe)
     if warps and np.ptp(y) > 0 and (likeliest := _likeliest_shape(X, y, theta)) != shape:
         shape, theta = likeliest, fit_from(X, _standard(likeliest, y)[0], [theta], recipe)
-    if GATE and shape.side:
-        plain = fit_from(X, _standard(Shape(), y)[0], [theta], recipe)
-
-        def err(shape, theta):
-            z = _standard(shape, y)[0]
-            o = np.argsort(z)
-            pred = np.interp(z - Posterior(X, z, theta).leave_one_out()[0], z[o], y[o])
-            return np.abs(pred - y).mean() if GATE == 1 else np.median(np.abs(pred - y))
-
-        if err(Shape(), plain) < err(shape, theta):
-            shape, theta = Shape(), plain
     return Fit(theta, shape, count, restarted)
 
 

@@ -8,6 +8,8 @@ from emo.strategy._output_model import OutputModel
 
 _FRONT_MARGIN = 0.5  # of the front's extent
 _DATA_QUANTILE, _DATA_MARGIN = 0.9, 0.1
+_PRIOR_ODDS = 0.1  # that an objective's best value so far is a hard bound
+_LOCAL = 0.5  # a distance in the unit cube
 _LEAST_DOUBT = 1e-6
 
 
@@ -32,13 +34,14 @@ def bound_probability(model: OutputModel, best: float) -> float:
     below it, and a distant reference point turns that sliver into a large expected volume, so plain
     EHVI spends its evaluations on the front's edges.
 
-    The samples hold the evidence. If there is no bound, sample i had the chance p_i, given the
-    others, of coming out below `best`. None did, which has the likelihood Π(1 − p_i), against 1 if
-    there is a bound. That product is the doubt that remains. Each p_i is capped at ½, so that one
-    overconfident prediction settles nothing.
+    The samples hold the evidence. Without a bound, sample i had the chance p_i, given the others,
+    of coming out below `best`. None did, which has the likelihood Π(1 − p_i), against 1 with a
+    bound, and Bayes's rule does the rest. Each p_i is capped at ½, so that one overconfident
+    prediction settles nothing. Samples near the best one count less: they show a local minimum.
     """
     if model.values.min() < best:
         return 0.0
-    z = np.delete(model.left_out_z(best), model.values.argmin())
-    doubt = np.exp(log_ndtr(-np.minimum(z, 0.0)).sum())
-    return 1 - max(float(doubt), _LEAST_DOUBT)
+    distance = np.linalg.norm(model.points - model.points[model.values.argmin()], axis=1)
+    weight = np.minimum(distance / _LOCAL, 1.0) ** 2
+    likelihood = np.exp(weight @ log_ndtr(-np.minimum(model.left_out_z(best), 0.0)))
+    return min(float(_PRIOR_ODDS / (_PRIOR_ODDS + likelihood)), 1 - _LEAST_DOUBT)

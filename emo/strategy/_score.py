@@ -1,6 +1,6 @@
 """What the search maximises: a sum of logarithms.
 
-log criterion + Σ log P(a constraint holds) + log P(the simulator succeeds) + the walls
+log criterion + Σ log P(a constraint holds) + log safety from failure + the walls
 """
 
 from collections.abc import Sequence
@@ -15,34 +15,68 @@ from emo.acquisition._normal import log_cdf
 from emo.space._domain import Domain
 from emo.strategy._output_model import OutputModel
 
+_SAFETY_MARGIN = 1.0  # standard deviations
+_SAFETY_STEEPNESS = 4.0
 _WALL_THICKNESS = 2e-3
 _DIFFERENCE = 1e-6
 
 
 class Factor(Protocol):
-    """A probability that multiplies the criterion."""
+    """A number up to 1 that multiplies the criterion."""
 
     def log(self, X: Floats) -> Floats: ...
 
     def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]: ...
 
 
-class Positive:
-    """The probability that a modelled output exceeds a threshold, raised to a power."""
+class Feasibility:
+    """The probability that a constraint's slack is at least 0."""
 
-    def __init__(self, model: OutputModel, threshold: float = 0.0, power: float = 1.0) -> None:
-        self._model, self._threshold, self._power = model, threshold, power
+    def __init__(self, slack: OutputModel) -> None:
+        self._model, self._zero = slack, float(slack.warp.forward(0.0))
 
     def log(self, X: Floats) -> Floats:
         mean, std = self._model.predict(X)
-        return self._power * log_ndtr((mean - self._threshold) / std)
+        return log_ndtr((mean - self._zero) / std)
 
     def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
         mean, std, mean_gradient, std_gradient = self._model.gradients(X)
-        z = (mean - self._threshold) / std
+        z = (mean - self._zero) / std
         value, by_z = log_cdf(z)
-        gradient = (by_z / std)[:, np.newaxis] * (mean_gradient - z[:, np.newaxis] * std_gradient)
-        return self._power * value, self._power * gradient
+        return value, (by_z / std * (mean_gradient.T - z * std_gradient.T)).T
+
+
+class Safety:
+    """Near 1 where success is predicted by a margin, and falling steeply where it is not.
+
+    Weighting by the probability of success is too weak. What lies in a failing region is never
+    gained, so the criterion there stays high while it falls everywhere else.
+    """
+
+    def __init__(self, success: OutputModel) -> None:
+        self._model = success
+        # Where runs fail at random no point is safe, and the margin is one that can be had.
+        typical = (
+            float(np.median(self._z(success.points[success.values > 0])))
+            if success.values.max() > 0
+            else 0.0
+        )
+        self._margin = min(_SAFETY_MARGIN, typical - 1 / 2)
+
+    def log(self, X: Floats) -> Floats:
+        return log_ndtr(_SAFETY_STEEPNESS * (self._z(X) - self._margin))
+
+    def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
+        mean, std, mean_gradient, std_gradient = self._model.gradients(X)
+        spread = np.hypot(std, self._model.noise)
+        z = mean / spread
+        z_gradient = (mean_gradient.T - z * (std / spread) * std_gradient.T) / spread
+        value, slope = log_cdf(_SAFETY_STEEPNESS * (z - self._margin))
+        return value, (_SAFETY_STEEPNESS * slope * z_gradient).T
+
+    def _z(self, X: Floats) -> Floats:
+        mean, std = self._model.predict(X)
+        return mean / np.hypot(std, self._model.noise)
 
 
 class Walls:

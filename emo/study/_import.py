@@ -42,13 +42,11 @@ class _Importer:
         self._earlier = Counter(
             self._key(r.params, r.outcome) for r in ledger.having("done", "failed")
         )
-        if missing := [name for name in self._outputs.names if name not in table.headings]:
-            if own["state"] not in table.headings:
-                other = near(missing[0], self._extras)
-                remedy = (
-                    f"Rename {shown(other)}." if other else "Add the results under that heading."
-                )
-                raise InputError(f"it has no column {listed(missing)}. {remedy}")
+        missing = [name for name in self._outputs.names if name not in table.headings]
+        if missing and own["state"] not in table.headings:
+            other = near(missing[0], self._extras)
+            remedy = f"Rename {shown(other)}." if other else "Add the results under that heading."
+            raise InputError(f"it has no column {listed(missing)}. {remedy}")
 
     def store(self, row: Row) -> str:
         """Store one row, and say what kind it was."""

@@ -19,7 +19,7 @@ MAX_TRIALS = 100_000
 
 
 class Ledger:
-    """A copy of the store in memory. It is current inside a `session`, and only the store is true."""
+    """A copy of the store in memory, which is current inside a `session`."""
 
     definition: Definition
 
@@ -58,7 +58,7 @@ class Ledger:
             pass
 
     def define(self, variables: Any, objectives: Any, **options: Any) -> None:
-        """Start the study, or change it as far as its trials allow. Other options stay as stored."""
+        """Start the study, or change it as far as its trials allow. None keeps a stored option."""
         variables, goals = as_variables(variables), as_goals(objectives)
         given = {name: value for name, value in options.items() if value is not None}
         if isinstance(given.get("constraints"), Iterator):
@@ -67,15 +67,14 @@ class Ledger:
             Definition(variables, goals, **given)  # bad input leaves no file behind
         self.store.create()
         with self.session():
-            wanted = self._changed(variables, goals, given)
-        if wanted.describe() == self._description:
-            return  # so that a read-only study opens
+            if self._is_current(self._changed(variables, goals, given)):
+                return  # without writing, so that a read-only study opens
         with self.session(write=True) as transaction:
-            wanted = self._changed(variables, goals, given)
-            transaction.put("uid", self.uid or uuid.uuid4().hex)
-            transaction.put("definition", wanted.describe())
-            transaction.put("memory", {})  # it speaks of the earlier unit cube and models
-            self._catch_up(transaction)
+            if not self._is_current(wanted := self._changed(variables, goals, given)):
+                transaction.put("uid", self.uid or uuid.uuid4().hex)
+                transaction.put("definition", wanted.describe())
+                transaction.put("memory", {})  # it speaks of the earlier unit cube and models
+                self._catch_up(transaction)
 
     def add(self, params: dict[str, Any], source: Source, outcome: Outcome) -> Record:
         """Store a new trial."""
@@ -90,7 +89,7 @@ class Ledger:
         with self.session(write=True) as transaction:
             record = self.find(trial)
             before = record.outcome
-            if repeats(before, outcome) and (before.reason == outcome.reason or not replace):
+            if repeats(before, outcome) and not replace:
                 return record
             if before.state in ("done", "failed") and not replace:
                 had = shown(before.values if before.state == "done" else before.reason)
@@ -142,7 +141,9 @@ class Ledger:
             return Definition(variables, objectives, **given)
         stored = self.definition
         if conflicts := list(Definition(variables, objectives).conflicts(stored, [])):
-            raise self._refusal(conflicts)
+            if self.records:
+                raise self._refusal(conflicts)
+            return Definition(variables, objectives, **given)
         kept = {
             name: getattr(stored, name) for name in ("constraints", "reference", "strategy", "seed")
         }
@@ -150,6 +151,9 @@ class Ledger:
         if conflicts := list(wanted.conflicts(stored, self.records)):
             raise self._refusal(conflicts)
         return wanted
+
+    def _is_current(self, wanted: Definition) -> bool:
+        return self._description is not None and wanted.describe() == self.definition.describe()
 
     def _refusal(self, conflicts: list[str]) -> InputError:
         return InputError(

@@ -1,14 +1,15 @@
 """The border to the strategy: trials go in as arrays, and points come back as trials."""
 
+import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from emo._types import Floats
 from emo.errors import Exhausted
-from emo.strategy._data import Results
+from emo.strategy._data import Memory, Results
 from emo.study._definition import Definition
 from emo.study._ledger import Ledger
 from emo.study._trial import PENDING, Record, Source
@@ -30,27 +31,15 @@ class Navigator:
         ledger = self._ledger
         with ledger.session():
             ledger.check_room(count)
-            proposer = self._proposer()  # slow imports, before other processes are kept waiting
+            self._proposer()  # slow imports, before other processes are kept waiting
         with ledger.session(write=True) as transaction:
-            proposer, space = self._proposer(), ledger.definition.space
-            memory, results = transaction.get("memory"), self.results()
-            pending = self._points(ledger.having("pending"))
-            given, records = self._given_points(), []
-            for _ in range(count):
-                try:
-                    params = (
-                        given.pop(0)
-                        if given
-                        else space.decode(
-                            proposer.propose(results, pending, memory, len(ledger.records), budget)
-                        )[0]
-                    )
-                except Exhausted:
-                    if records:
-                        break
+            memory, records = transaction.get("memory"), []
+            try:
+                for params in itertools.islice(self._next_points(memory, budget), count):
+                    records.append(ledger.add(params, source, PENDING))
+            except Exhausted:
+                if not records:
                     raise
-                records.append(ledger.add(params, source, PENDING))
-                pending = np.vstack([pending, space.encode([params])])
             transaction.put("memory", memory)
         return records
 
@@ -72,6 +61,16 @@ class Navigator:
             feasible=allowed & holds,
             failed=self._points(self._ledger.having("failed")),
         )
+
+    def _next_points(self, memory: Memory, budget: int | None) -> Iterator[dict[str, Any]]:
+        """Points without end. Each must be stored before the next is drawn."""
+        yield from self._given_points()
+        ledger, proposer, results = self._ledger, self._proposer(), self.results()
+        space, pending = ledger.definition.space, self._points(ledger.having("pending"))
+        while True:
+            point = proposer.propose(results, pending, memory, len(ledger.records), budget)
+            yield (params := space.decode(point)[0])
+            pending = np.vstack([pending, space.encode([params])])
 
     def _points(self, records: Sequence[Record]) -> Floats:
         return self._ledger.definition.space.encode([record.params for record in records])

@@ -33,8 +33,9 @@ def as_goals(objectives: Any) -> dict[str, str]:
     if is_number(objectives):
         count = as_count("objectives", objectives, 1, MAX_OBJECTIVES)
         return {f"f{i}": "min" for i in range(1, count + 1)}
-    if isinstance(objectives, list | tuple) and all(isinstance(n, str) for n in objectives):
-        if len(set(objectives)) == len(objectives) and not {"min", "max"} & set(objectives):
+    if isinstance(objectives, list | tuple):
+        names = {name for name in objectives if isinstance(name, str)} - {"min", "max"}
+        if len(names) == len(objectives):
             objectives = dict.fromkeys(objectives, "min")
     if not isinstance(objectives, Mapping):
         raise InputError(
@@ -105,7 +106,7 @@ def _as_float(name: str, value: Any) -> float:
     if hasattr(value, "__array__") and np.size(np.asarray(value)) == 1:
         number = np.asarray(value).item()
     try:
-        if not isinstance(number, str | bytes):
+        if not isinstance(number, str | bytes | complex):
             return float(number)
     except OverflowError:
         return math.inf

@@ -1,4 +1,4 @@
-"""The progress of a run on standard error: a bar on a terminal, and now and then a line in a log."""
+"""A run's progress on standard error: a bar on a terminal, and now and then a line in a log."""
 
 import time
 from collections.abc import Callable, Iterator

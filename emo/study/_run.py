@@ -80,7 +80,7 @@ class Run:
         self._unfinished.extend(r for r in self._ledger.having("pending") if r.source == "run")
 
     def _fill(self) -> bool:
-        """Start trials until the workers are busy or a limit is met. Says whether any is running."""
+        """Start trials until the workers are busy or a limit is met. Says whether any runs."""
         workers = self._workers()
         while len(self._running) < workers and (record := self._next_trial()):
             definition = self._ledger.definition

@@ -45,7 +45,7 @@ class Transaction:
     def get(self, key: str) -> Any:
         """A value of the study as a whole, or None."""
         row = self._execute("SELECT value FROM study WHERE key = ?", (key,)).fetchone()
-        return None if row is None else json.loads(row[0])
+        return None if row is None else _loaded(row[0])
 
     def put(self, key: str, value: Any) -> None:
         """Set a value of the study as a whole."""
@@ -63,9 +63,7 @@ class Transaction:
             (revision,),
         )
         return [
-            Record(
-                id_, json.loads(params), source, Outcome(state, json.loads(values), why), changed
-            )
+            Record(id_, _loaded(params), source, Outcome(state, _loaded(values), why), changed)
             for id_, params, source, state, values, why, changed in sorted(rows)
         ]
 
@@ -197,7 +195,7 @@ class Store:
             )
         remedy = {
             sqlite3.SQLITE_FULL: "The disk is full. Free some space",
-            sqlite3.SQLITE_IOERR: "The disk may be full or out of reach. Free space or reconnect it",
+            sqlite3.SQLITE_IOERR: "The disk may be full or out of reach. Check it",
             sqlite3.SQLITE_BUSY: "Another process holds it locked. Let that finish or close it",
             sqlite3.SQLITE_READONLY: "It or its folder is read-only. Make both writable",
             sqlite3.SQLITE_CANTOPEN: "It or its folder may be read-only. Make both writable",
@@ -226,6 +224,15 @@ def _patiently(connection: sqlite3.Connection, statement: str) -> sqlite3.Cursor
 
 def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF  # the upper bits only refine it
+
+
+def _loaded(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as cause:
+        error = sqlite3.DatabaseError(f"bad JSON: {cause}")
+        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+        raise error from None
 
 
 def _columns(outcome: Outcome) -> tuple[str, str, str | None]:

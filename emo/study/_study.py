@@ -258,7 +258,8 @@ class Study:
     def __repr__(self) -> str:
         with self._ledger.session():
             counts = [f"{len(self._ledger.having(s))} {s}" for s in ("done", "failed", "pending")]
-        return f"<Study of {', '.join(self._ledger.definition.outputs.objectives)}: {', '.join(counts)}>"
+        objectives = self._ledger.definition.outputs.objectives
+        return f"<Study of {', '.join(objectives)}: {', '.join(counts)}>"
 
     @classmethod
     def _on(cls, store: Store) -> "Study":

@@ -45,8 +45,7 @@ class Evaluation:
         except SimulatorError as error:
             return failure(error)
         except (Exception, SystemExit) as error:
-            assert error.__traceback__ is not None
-            where = "".join(traceback.format_tb(error.__traceback__.tb_next))
+            where = "".join(traceback.format_tb(error.__traceback__)[1:])  # from the simulator down
             return failure(f"exception: {type(error).__name__}: {error}\n{where}")
 
     def __getstate__(self) -> bytes:

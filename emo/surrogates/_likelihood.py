@@ -78,6 +78,17 @@ def log_likelihood(X: Floats, y: Floats, theta: Hyperparameters) -> tuple[float,
     return value, np.append(by_length_scale, by_nugget)
 
 
+def log_posterior(
+    X: Floats, y: Floats, theta: Hyperparameters, recipe: Recipe
+) -> tuple[float, Floats]:
+    """`log_likelihood` plus the recipe's prior on the length scales, if it has one."""
+    value, gradient = log_likelihood(X, y, theta)
+    offset = np.log(theta.length_scale) - np.log(_PRIOR_CENTRE * X.shape[1] ** 0.5)
+    value -= 0.5 * recipe.prior * _PRIOR_TAIL * np.log1p(offset**2 / _PRIOR_TAIL).sum()
+    gradient[:-1] -= recipe.prior * offset / (1 + offset**2 / _PRIOR_TAIL)
+    return value, gradient
+
+
 def _climb(
     X: Floats, y: Floats, start: Hyperparameters, recipe: Recipe
 ) -> tuple[float, Hyperparameters]:
@@ -94,10 +105,7 @@ def _climb(
         return start._replace(length_scale=values[:d].tolist(), nugget=float(values[d]))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
-        value, gradient = log_likelihood(X, y, theta_at(logs))
-        offset = np.log(values[:d] / (_PRIOR_CENTRE * d**0.5))
-        value -= 0.5 * recipe.prior * _PRIOR_TAIL * np.log1p(offset**2 / _PRIOR_TAIL).sum()
-        gradient[:d] -= recipe.prior * offset / (1 + offset**2 / _PRIOR_TAIL)
+        value, gradient = log_posterior(X, y, theta_at(logs), recipe)
         # For each sample, so that the first step has a sensible length whatever n is.
         return -value / n, -gradient[free] / n
 

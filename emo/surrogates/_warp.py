@@ -38,12 +38,9 @@ def shapes(y: Floats, spread_out: int) -> list[Shape]:
         distance = side * y - (side * y).min()
         typical = float(np.median(distance[:spread_out]))
         # Values piled up at a bound reward, by likelihood, a warp that only sharpens the kink.
-        if typical > 0 and (distance <= _TIE * distance.max()).sum() <= NOTIE:
+        if typical > 0 and (distance <= _TIE * distance.max()).sum() == 1:
             found += [Shape(side, power, gap * typical) for power in _POWERS for gap in _GAPS]
     return found
-
-
-NOTIE = 1
 
 
 class Warp:

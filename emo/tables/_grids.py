@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from emo.errors import InputError
@@ -14,6 +14,7 @@ from emo.tables._text import MAX_BYTES, decode
 
 MAX_ROWS = 1_000_000
 _DELIMITERS = ",;\t|"
+_END = "\uffff"  # not a character
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -23,6 +24,7 @@ class Grid(NamedTuple):
     rows: dict[int, list[Any]]
     delimiter: str | None = None
     sheet: str | None = None
+    fault: InputError | None = None  # what stopped the reading after these rows
 
 
 def grids(data: bytes, expected: Collection[str], encoding: str | None) -> list[Grid]:
@@ -41,17 +43,33 @@ def grids(data: bytes, expected: Collection[str], encoding: str | None) -> list[
     content = text.content.rstrip("\x1a")  # DOS ends a file so
     if "\0" in content:
         raise InputError("it is not a table. Give a CSV, TSV or xlsx file.")
+    if content.count("\n") > 2 * MAX_ROWS:
+        raise InputError(f"it has more than {MAX_ROWS:,} rows. Split it.")
     declared = re.match(r'"?sep=(.)', content)
     delimiters = [declared[1]] if declared else [d for d in _DELIMITERS if d in content] or [","]
-    return [Grid(_numbered(_records(content, d)), delimiter=d) for d in delimiters]
+    return [_delimited(content, delimiter) for delimiter in delimiters]
+
+
+def _delimited(content: str, delimiter: str) -> Grid:
+    """A wrong delimiter can make sound quotes look broken, so a fault is kept and not raised."""
+    records: list[list[Any]] = []
+    try:
+        records.extend(_records(content, delimiter))
+    except InputError as fault:
+        return Grid(_numbered(records), delimiter, fault=fault)
+    return Grid(_numbered(records), delimiter)
 
 
 def _records(content: str, delimiter: str) -> Iterator[list[Any]]:
-    reader = csv.reader(
-        io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True
-    )
+    # A quote that is never closed would swallow the rest of the file, and with it this last line.
+    lines = io.StringIO(f"{content}\n{_END}", newline="")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        for cells in reader:
+        for row, cells in enumerate(reader, 1):
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise InputError(f"row {row}, column {len(cells)}: its quote is never closed.")
             yield [restored(cell.strip()) for cell in cells]
     except csv.Error as error:
         raise InputError(
@@ -93,7 +111,7 @@ def _sheet_rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
         ]
 
 
-def _numbered(rows: Iterator[list[Any]]) -> dict[int, list[Any]]:
+def _numbered(rows: Iterable[list[Any]]) -> dict[int, list[Any]]:
     kept = {}
     for number, row in enumerate(rows, 1):
         cells = [(cell.strip() or None) if isinstance(cell, str) else cell for cell in row]

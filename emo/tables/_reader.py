@@ -47,7 +47,7 @@ class Table:
         text = str(cell)
         if text.lower() in _SPREADSHEET_ERRORS:
             return math.nan
-        readings = {parse_number(text, mark) for mark in self._marks} - {None}
+        readings = {r for mark in self._marks if (r := parse_number(text, mark)) is not None}
         if not readings and decimal_marks(text):
             raise InputError(
                 f"{shown(text)} has another decimal mark than {self._marks!r}, which the table "
@@ -105,6 +105,8 @@ def read_table(
     grid, header = _find_header(
         _on_sheet(grids(data, [*expected, *words], encoding), sheet), expected
     )
+    if grid.fault:
+        raise grid.fault
     headings = _headings(grid.rows[header], expected)
     named = [heading for heading in headings if heading is not None]
     if repeated := [name for name in dict.fromkeys(named) if named.count(name) > 1]:

@@ -1,0 +1,92 @@
+"""What the benchmark scripts share. Import it first: it limits every library to one thread."""
+
+import os
+
+for _library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+
+import resource
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any, NamedTuple
+
+import moocore
+import numpy as np
+from pymoo.problems import get_problem
+
+import emo
+
+INPUTS, INITIAL, BUDGET = 6, 65, 250
+
+
+class PaperProblem(NamedTuple):
+    """A row of Table I of Couckuyt, Deschrijver and Dhaene (2012), evaluated by pymoo."""
+
+    name: str
+    reference: list[float]
+    weights: list[float]
+
+    def function(self) -> Callable[[np.ndarray], np.ndarray]:
+        return get_problem(self.name.lower(), n_var=INPUTS, n_obj=len(self.reference)).evaluate
+
+    def study(self, seed: int, bounded: bool = True, **options: Any) -> emo.Study:
+        return emo.Study(
+            [(0, 1)] * INPUTS,
+            len(self.reference),
+            reference=self.reference if bounded else None,
+            strategy=emo.EMO(initial=INITIAL, **options),
+            seed=seed,
+        )
+
+    def hypervolume(self, values: Any) -> float:
+        return moocore.hypervolume(np.array(values), ref=self.reference)
+
+
+PAPER_PROBLEMS = [
+    PaperProblem("DTLZ2", [2.5] * 3, [1] * 3),
+    PaperProblem("DTLZ7", [1, 1, 1, 50], [1, 1, 1, 0.02]),
+    PaperProblem("DTLZ5", [2.5] * 6, [1] * 6),
+]
+
+
+def advance(
+    study: emo.Study, f: Callable[[np.ndarray], Any], total: int, batch: int = 1
+) -> list[Any]:
+    """Ask and tell in batches up to this total of trials, and return all their objectives."""
+    for done in range(len(study.trials), total, batch):
+        for trial in study.ask(min(batch, total - done)):
+            study.tell(trial, f(trial.x))
+    return [trial.y for trial in study.trials]
+
+
+def over_seeds(job: Callable[..., Any], seeds: int, *arguments: Any) -> list[Any]:
+    """job(*arguments, seed) for each seed, on all cores. For results that are not timed."""
+    with ProcessPoolExecutor() as pool:
+        futures = [pool.submit(job, *arguments, seed) for seed in range(seeds)]
+        return [future.result() for future in futures]
+
+
+def alone(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The job's result from a fresh process, and that process's peak memory in MB."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_with_memory, job, *arguments).result()
+
+
+def _with_memory(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    result = job(*arguments)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print Markdown, each row as soon as it is ready."""
+    print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def spread(values: Sequence[float], form: str) -> str:
+    """The median, then the range."""
+    return f"{np.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"

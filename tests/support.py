@@ -1,0 +1,93 @@
+"""What several test files share."""
+
+import csv
+import io
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+ROOT = Path(__file__).parent.parent
+EMO = [sys.executable, "-m", "emo"]
+
+
+def two_bowls(x):
+    """Its Pareto set is the segment from (0.2, 0.2, ...) to (0.8, 0.8, ...)."""
+    x = np.asarray(x, dtype=float)
+    return [np.mean((x - 0.2) ** 2), np.mean((x - 0.8) ** 2)]
+
+
+# Up to (0.4, 0.4): the square, less the area under the front √f1 + √f2 = 0.6.
+BOWLS_REFERENCE = [0.4, 0.4]
+BOWLS_VOLUME = 0.16 - 0.36**2 / 6
+
+
+def bowls_of(params):
+    return two_bowls(list(params.values()))
+
+
+def step(study, f, count=1):
+    for _ in range(count):
+        trial = study.ask()
+        study.tell(trial, f(trial.x))
+    return study
+
+
+def points(trials):
+    return np.array([trial.x for trial in trials])
+
+
+def finite_differences(f, x, h=1e-6):
+    """The gradient by each column, for a function that maps rows to values."""
+    steps = h * np.eye(x.shape[1])
+    return np.stack([(f(x + e) - f(x - e)) / (2 * h) for e in steps], axis=1)
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def emo_process(*arguments, prefix=(), **options):
+    command = [*prefix, *EMO, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+
+
+def alive(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def is_root():
+    return hasattr(os, "geteuid") and os.geteuid() == 0
+
+
+def write_study(folder, solver, budget=8, simulator=""):
+    """A study of two bowls. `solver` sees `x` and `trial`, and runs before the result is out."""
+    (folder / "solve.py").write_text(
+        "import json, os, pathlib, subprocess, sys, time\n"
+        "here, trial = pathlib.Path(__file__).parent, int(sys.argv[3])\n"
+        "x = list(json.load(open(sys.argv[1])).values())\n"
+        "values = {n: sum((v - c) ** 2 for v in x) / 2 for n, c in (('f', 0.2), ('g', 0.8))}\n"
+        f"{solver}\n"
+        "json.dump(values, open(sys.argv[2], 'w'))\n"
+    )
+    (folder / "study.toml").write_text(
+        f"budget = {budget}\n[variables]\na = [0, 1]\nb = [0, 1]\n"
+        '[objectives]\nf = "min"\ng = "min"\n[simulator]\n'
+        'command = ["{python}", "-S", "{here}/solve.py", "{params}", "{results}", "{id}"]\n'
+        f"{simulator}\n"
+    )
+    return folder / "study.toml"

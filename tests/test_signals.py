@@ -1,0 +1,114 @@
+"""`emo run` killed, interrupted and started twice."""
+
+import random
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import contextmanager
+
+import pytest
+
+import emo
+from tests.support import EMO, alive, emo_process, two_bowls, wait_for, write_study
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+LOG = "with open(here / 'started', 'a') as log: print(trial, os.getpid(), file=log)\n"
+HOLD = "while not (here / 'go').exists() and here.exists(): time.sleep(0.02)"
+
+
+@contextmanager
+def running(file):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*EMO, "run", file], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def started(folder):
+    """The trial and the process id of every solver so far."""
+    log = folder / "started"
+    return (
+        [tuple(map(int, line.split())) for line in log.read_text().splitlines()]
+        if log.exists()
+        else []
+    )
+
+
+def results(folder):
+    return {
+        t.id: t.values for t in emo.Study.open(folder / "study.emo").trials if t.state != "pending"
+    }
+
+
+def test_kills_at_random_moments_lose_and_repeat_nothing(tmp_path):
+    solver = LOG + "time.sleep(0.05 + 0.2 * x[0])"
+    file = write_study(tmp_path, solver, budget=1000, simulator="workers = 2")
+    rng, recorded = random.Random(0), {}
+    for kill in range(24):
+        count = len(started(tmp_path))
+        with running(file):
+            if kill % 6 != 5:  # the others strike while it starts and collects
+                wait_for(lambda count=count: len(started(tmp_path)) > count)
+            time.sleep(rng.uniform(0, 0.6))
+        now = results(tmp_path)
+        assert recorded.items() <= now.items()
+        recorded = now
+    budget = len(recorded) + 6
+    assert emo_process("run", file, "--budget", budget).returncode == 0
+    trials = emo.Study.open(tmp_path / "study.emo").trials
+    assert [(t.id, t.state) for t in trials] == [(i, "done") for i in range(budget)]
+    assert all(t.y == pytest.approx(two_bowls(t.x)) for t in trials)
+    assert len({tuple(t.x) for t in trials}) == budget
+    assert Counter(trial for trial, _ in started(tmp_path)) == Counter(range(budget))
+
+
+@pytest.mark.parametrize("finishes", ["before the next run", "during the next run"])
+def test_a_solver_that_outlives_the_kill_is_collected(tmp_path, finishes):
+    file = write_study(
+        tmp_path, LOG + "if trial == 0:\n    " + HOLD, budget=3, simulator="workers = 1"
+    )
+    with running(file):
+        wait_for(lambda: started(tmp_path))
+    file.write_text(file.read_text().replace("workers = 1", "workers = 2"))
+    if finishes == "before the next run":
+        (tmp_path / "go").touch()
+        wait_for(lambda: not alive(started(tmp_path)[0][1]))
+    with running(file) as process:
+        wait_for(lambda: len(started(tmp_path)) == 3)
+        (tmp_path / "go").touch()
+        assert process.wait(60) == 0
+    assert sorted(trial for trial, _ in started(tmp_path)) == list(results(tmp_path)) == [0, 1, 2]
+
+
+def test_a_second_run_is_refused_while_others_may_look(tmp_path):
+    file = write_study(tmp_path, LOG + HOLD, budget=1)
+    with running(file) as first:
+        wait_for(lambda: started(tmp_path))
+        second, status = emo_process("run", file), emo_process("status", file)
+        (tmp_path / "go").touch()
+        assert first.wait(60) == 0
+    assert second.returncode == 2
+    assert "already being run" in second.stderr
+    assert "pending,1" in status.stdout
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_ends_the_solvers_and_the_next_run_repeats_their_trials(tmp_path, number):
+    child = "(here / f'child{trial}').write_text(str(subprocess.Popen(['sleep', '600']).pid))\n"
+    file = write_study(tmp_path, child + LOG + HOLD, budget=2, simulator="workers = 2")
+    with running(file) as process:
+        wait_for(lambda: len(started(tmp_path)) == 2)
+        process.send_signal(number)
+        assert process.wait(60) == 130
+        assert "Traceback" not in process.stderr.read()
+    pids = [pid for _, pid in started(tmp_path)] + [f.read_text() for f in tmp_path.glob("child*")]
+    wait_for(lambda: not any(map(alive, pids)), 10)
+    assert results(tmp_path) == {}
+    (tmp_path / "go").touch()
+    assert emo_process("run", file).returncode == 0
+    assert [t.state for t in emo.Study.open(tmp_path / "study.emo").trials] == ["done", "done"]

@@ -1,0 +1,237 @@
+"""The file: resuming, changing a study, other processes, and what can go wrong with a disk."""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import emo
+from emo.study._store import FORMAT_VERSION, Transaction
+from tests.support import ROOT, bowls_of, emo_process, is_root, points, step, two_bowls, write_study
+
+VARIABLES = {"x": (0, 1), "n": emo.Integer(0, 9), "c": emo.Choice(["a", "b"])}
+OBJECTIVES = {"f": "min", "g": "max"}
+
+
+def simulate(params):
+    x, n, c = params.values()
+    return [1 / (0.1 + x + n), np.nan if n == 7 else (c == "a") - x - n / 9, x * n]
+
+
+@pytest.fixture
+def path(tmp_path):
+    path = tmp_path / "a b%20#ü.emo"
+    emo.Study(VARIABLES, OBJECTIVES, ["h <= 4"], [9, -2], path=path, seed=3).run(
+        simulate, budget=12
+    )
+    return path
+
+
+def sql(path, statement):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [emo.EMO(), emo.EMO("ei", xi=1e-4, surrogate=emo.Kriging("matern32")), emo.EMO(noisy=True)],
+    ids=["default", "ei", "noisy"],
+)
+def test_reopening_before_every_call_gives_the_same_points(tmp_path, strategy):
+    def drive(get):
+        for size in [1] * 12 + [3, 1, 2] * 3:
+            for trial in get().ask(size)[::-1]:
+                get().tell(trial, simulate(trial.params))
+        return get().trials
+
+    arguments = VARIABLES, OBJECTIVES, ["h <= 4", "x + n >= 0.5"], None, strategy
+    steady = emo.Study(*arguments, seed=1)
+    emo.Study(*arguments, tmp_path / "s.emo", seed=1)
+    assert drive(lambda: steady) == drive(lambda: emo.Study.open(tmp_path / "s.emo"))
+
+
+def test_a_rerun_resumes_and_omitted_settings_stay(path):
+    again = emo.Study(VARIABLES, OBJECTIVES, path=path)
+    again.run(simulate, budget=18)
+    whole = emo.Study(VARIABLES, OBJECTIVES, ["h <= 4"], [9, -2], seed=3)
+    whole.run(simulate, budget=18)
+    assert again.trials == whole.trials
+
+
+def test_each_call_is_on_disk_when_it_returns(path):
+    study = emo.Study.open(path)
+    trial = study.ask()
+    assert sql(path, "SELECT state, params FROM trials")[-1] == (
+        "pending",
+        json.dumps(trial.params),
+    )
+    study.tell(trial, [0.1 + 0.2, 2, 3])
+    study.tell(trial, [7, 8, 9], replace=True)
+    assert json.loads(sql(path, "SELECT outputs FROM superseded")[0][0])["f"] == 0.1 + 0.2
+    assert emo.Study.open(path).trials[-1].y.tolist() == [7, 8]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"variables": {"y": (0, 1), "n": (0, 9)}}, "'x' is missing.*'y' is new"),
+        ({"variables": VARIABLES | {"x": (0, 0.5)}}, "'x' was.*high=1.0.*high=0.5"),
+        ({"variables": VARIABLES | {"c": emo.Choice(["a", "z"])}}, "'c' was"),
+        ({"variables": VARIABLES | {"x": emo.Real(0, 1, step=0.5)}}, "'x' was"),
+        ({"objectives": {"f": "min", "g": "min"}}, "'g' was 'max'"),
+        ({"objectives": {"f": "min"}}, "'g' is missing"),
+        ({"constraints": ["other <= 1"]}, "'other', which trial 0 lacks"),
+    ],
+)
+def test_another_problem_is_refused_and_the_file_untouched(path, changes, message):
+    before = path.read_bytes()
+    with pytest.raises(emo.InputError, match=message):
+        emo.Study(**{"variables": VARIABLES, "objectives": OBJECTIVES} | changes, path=path)
+    assert path.read_bytes() == before
+
+
+def test_wider_bounds_a_new_reference_and_a_new_limit_are_accepted(path):
+    old = emo.Study.open(path)
+    before = [trial.params for trial in old.trials]
+    wider = {"x": (0, 3), "n": emo.Integer(0, 12), "c": emo.Choice(["z", "b", "a"])}
+    study = emo.Study(wider, OBJECTIVES, ["h <= 40"], {"f": 5, "g": -9}, path=path)
+    study.run(simulate, budget=20)
+    assert [trial.params for trial in study.trials[:12]] == before
+    assert max(trial.params["x"] for trial in study.trials) > 1
+    assert old.hypervolume() == study.hypervolume([5, -9])
+
+
+def test_a_study_without_trials_may_become_another(tmp_path):
+    emo.Study([(0, 1)], 2, reference=[1, 1], path=tmp_path / "s.emo")
+    assert list(emo.Study({"w": (0, 1)}, 1, path=tmp_path / "s.emo").ask().params) == ["w"]
+
+
+def test_bad_input_leaves_no_file(tmp_path):
+    with pytest.raises(emo.InputError):
+        emo.Study([(0, 1)], 1, ["x1 == 1"], path=tmp_path / "s.emo")
+    with pytest.raises(emo.InputError, match="no study at"):
+        emo.Study.open(tmp_path / "s.emo")
+    with pytest.raises(emo.InputError, match="folder"):
+        emo.Study([(0, 1)], 1, path=tmp_path / "nowhere" / "s.emo")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_text("id,x\n1,2\n"), "not an emo study"),
+        (lambda path: path.write_text("x"), "not an emo study"),
+        (lambda path: sql(path, "PRAGMA application_id = 0"), "not an emo study"),
+        (lambda path: sql(path, f"PRAGMA user_version = {FORMAT_VERSION + 1}"), "Upgrade"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+        (lambda path: sql(path, "UPDATE trials SET params = '{'"), "damaged"),
+    ],
+)
+def test_a_file_that_cannot_be_read_is_left_alone(path, spoil, message):
+    spoil(path)
+    before = path.read_bytes()
+    for opening in (emo.Study.open, lambda p: emo.Study(VARIABLES, OBJECTIVES, path=p)):
+        with pytest.raises(emo.EmoError, match=message):
+            opening(path)
+    assert path.read_bytes() == before
+
+
+def test_an_interrupted_batch_stores_nothing(path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    study, twin = (
+        emo.Study.open(path),
+        emo.Study.open(shutil.copy(path, path.with_name("twin.emo"))),
+    )
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Transaction, "put", interrupt), study.ask(3)
+    assert study.trials == twin.trials
+    assert study.ask(3) == twin.ask(3)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_full_disk_loses_nothing(tmp_path):
+    import resource
+
+    study, calls = emo.Study([(0, 1)], 1, path=tmp_path / "s.emo"), []
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fills_the_disk(params):
+        calls.append(params)
+        if len(calls) == 3:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+        return params["x1"]
+
+    try:
+        with pytest.raises(emo.StorageError, match=r"disk.*full.*Trial 2 gave"):
+            study.run(fills_the_disk, budget=6)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [t.state for t in emo.Study.open(study.path).trials] == ["done", "done", "pending"]
+    study.run(fills_the_disk, budget=6)
+    assert [trial.params for trial in study.trials] == calls
+
+
+def test_a_read_only_folder_can_be_read_and_refuses_changes_clearly(tmp_path):
+    # Root ignores permissions unless it gives that up.
+    prefix = (
+        ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if is_root() else []
+    )
+    if sys.platform == "win32" or (prefix and not shutil.which("setpriv")):
+        pytest.skip("cannot make a folder read-only for this user")
+    file = write_study(tmp_path, "")
+    assert emo_process("ask", file).returncode == 0
+    before = (tmp_path / "study.emo").read_bytes()
+    tmp_path.chmod(0o555)
+    try:
+        assert "pending,1" in emo_process("status", file, prefix=prefix).stdout
+        for command in ("run", "ask"):
+            result = emo_process(command, file, prefix=prefix)
+            assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+            assert "read-only" in result.stderr
+    finally:
+        tmp_path.chmod(0o755)
+    assert (tmp_path / "study.emo").read_bytes() == before
+
+
+def test_eight_processes_lose_nothing_and_get_distinct_points(tmp_path):
+    script = (
+        "import emo, os\n"
+        "study = emo.Study([(0, 1)] * 2, 2, path='s.emo')\n"
+        "for _ in range(6):\n"
+        "    t = study.ask()\n"
+        "    study.tell(t, {'f1': t.x[0], 'f2': t.x[1] - t.x[0], 'pid': os.getpid()})\n"
+    )
+    processes = [subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) for _ in range(8)]
+    assert [process.wait(240) for process in processes] == [0] * 8
+    trials = emo.Study.open(tmp_path / "s.emo").trials
+    assert sorted(t.values["pid"] for t in trials) == sorted([p.pid for p in processes] * 6)
+    assert len(np.unique(points(trials), axis=0)) == 48
+    assert all(trial.y[0] == trial.x[0] for trial in trials)
+
+
+def test_threads_share_a_study():
+    study = emo.Study([(0, 1)] * 2, 2)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: step(study, two_bowls, 4), range(4)))
+    assert len(np.unique(points(study.trials), axis=0)) == 16
+    assert all(trial.y.tolist() == bowls_of(trial.params) for trial in study.trials)
+
+
+def test_a_study_of_format_1_opens_whole_and_goes_on(tmp_path):
+    data = ROOT / "tests" / "data"
+    study = emo.Study.open(shutil.copy(data / "format-1.emo", tmp_path))
+    expected = json.loads((data / "format-1.json").read_text())
+    found = [[t.id, t.params, t.state, t.values, t.reason, t.feasible] for t in study.trials]
+    assert json.dumps(found) == json.dumps(expected["trials"])
+    assert [trial.id for trial in study.front()] == expected["front"]
+    assert study.hypervolume() == pytest.approx(expected["hypervolume"])
+    assert study.stop_reason == "budget"
+    assert study.tell(study.ask(), [1, 2, 3]).id == expected["trials"][-1][0] + 1
