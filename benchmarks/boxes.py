@@ -1,4 +1,4 @@
-"""Decomposition times for points on the unit sphere, as in the paper's Fig. 3, and against BoTorch."""
+"""Decomposition times for points on a sphere, as in the paper's Fig. 3, and against BoTorch."""
 
 import time
 from collections.abc import Callable, Iterator

@@ -1,9 +1,15 @@
-"""A whole default run against egobox's Belfegor: one thread each, from the same 65 points."""
+"""A whole default run against egobox's Belfegor: one thread each, from the same 65 points.
 
+Belfegor's default is EHVI for up to three objectives and ParEGO beyond. Both are run.
+"""
+
+import argparse
 import time
 from collections.abc import Iterator
 
 from common import BUDGET, INITIAL, INPUTS, PAPER_PROBLEMS, PaperProblem, advance, alone, table
+
+import numpy as np
 
 
 def ours(problem: PaperProblem) -> tuple[float, float]:
@@ -14,29 +20,34 @@ def ours(problem: PaperProblem) -> tuple[float, float]:
     return time.perf_counter() - start, problem.hypervolume(values)
 
 
-def theirs(problem: PaperProblem) -> tuple[float, float, int]:
+def theirs(problem: PaperProblem, strategy: str, cap: float) -> tuple[float, float, int]:
     import egobox
-    import numpy as np
 
     f = problem.function()
     design = np.array([trial.x for trial in problem.study(seed=0).ask(INITIAL)])
     start = time.perf_counter()
-    optimiser = egobox.Belfegor([[0.0, 1.0]] * INPUTS, n_obj=len(problem.reference), x_doe=design)
-    values = optimiser.minimize(f, max_iters=BUDGET - INITIAL, seed=0).result.y_doe
+    optimiser = egobox.Belfegor(
+        [[0.0, 1.0]] * INPUTS,
+        n_obj=len(problem.reference),
+        moo_config=egobox.MooConfig(strategy=getattr(egobox.MooStrategy, strategy.upper())),
+        x_doe=design,
+    )
+    values = optimiser.minimize(f, max_iters=BUDGET - INITIAL, seed=0, timeout=cap).result.y_doe
     return time.perf_counter() - start, problem.hypervolume(values), len(values)
 
 
-def rows() -> Iterator[list[str]]:
+def rows(cap: float) -> Iterator[list[str]]:
     for problem in PAPER_PROBLEMS:
         (seconds, volume), memory = alone(ours, problem)
-        (peer_seconds, peer_volume, evaluations), _ = alone(theirs, problem)
-        yield [
-            problem.name,
-            f"{seconds:.1f} s, {memory:.0f} MB, {volume:.2f}",
-            f"{peer_seconds:.0f} s, {evaluations} evaluations, {peer_volume:.2f}",
-            f"{peer_seconds / seconds:.0f}",
-        ]
+        yield [problem.name, f"emo, {memory:.0f} MB", f"{seconds:.1f}", BUDGET, f"{volume:.2f}", 1]
+        for strategy in ["EHVI"] if len(problem.reference) <= 3 else ["EHVI", "ParEGO"]:
+            (peer_seconds, volume, count), _ = alone(theirs, problem, strategy, cap)
+            ratio = f"{'> ' if count < BUDGET else ''}{peer_seconds / seconds:.1f}"
+            yield ["", f"egobox, {strategy}", f"{peer_seconds:.1f}", count, f"{volume:.2f}", ratio]
 
 
 if __name__ == "__main__":
-    table(["Problem", "emo: time, memory, hypervolume", "egobox", "Ratio of times"], rows())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cap", type=float, default=300, help="seconds for one run of egobox")
+    headings = ["Problem", "Solver", "Seconds", "Evaluations", "Hypervolume", "Time / emo's"]
+    table(headings, rows(parser.parse_args().cap))

@@ -38,6 +38,7 @@ SAVED = {
     },
     **{code: CLEAN.encode(code) for code in ("cp1252", "cp850", "mac_roman")},
     "windows": CLEAN.replace("\n", "\r\n").encode() + b"\x1a",
+    "full width": CLEAN.replace("1.5", "１．５").encode(),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "tabs": CLEAN.replace(",", "\t").encode(),
     "semicolons": "Größe;mass\n1,5;1.200,25\n-0,002;3".encode(),
@@ -61,6 +62,11 @@ def test_every_form_gives_the_same_numbers(form):
 @pytest.mark.parametrize("page", ["cp1251", "cp932"])
 def test_a_code_page_is_recognised_by_its_names(page):
     assert read_table("масса\n1".encode(page), ["масса"]).headings == ["масса"]
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_file():
+    with pytest.warns(UserWarning, match="line 1"):
+        assert numbers(b"title \xff\n" + CLEAN.encode())[0] == [1.5, 1200.25]
 
 
 def test_a_guessed_code_page_is_announced_and_can_be_given():
@@ -98,14 +104,14 @@ def test_an_ambiguous_number_is_not_guessed(text, mark):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-@pytest.mark.filterwarnings("ignore:The table is not UTF-8")
+@pytest.mark.filterwarnings("ignore:The table .* not UTF-8")
 def test_an_unclear_file_is_refused(data, message):
     with pytest.raises(emo.InputError, match=message):
         numbers(data)
 
 
 @given(st.binary(max_size=40) | st.text('mas,;\t"\n\r1.5', max_size=30).map(str.encode))
-@pytest.mark.filterwarnings("ignore:The table is not UTF-8")
+@pytest.mark.filterwarnings("ignore:The table .* not UTF-8")
 def test_any_bytes_are_read_or_refused(data):
     try:
         table = read_table(b"mass\n" + data, NAMES)

@@ -21,12 +21,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         data = _parsed(content)
     except RecursionError:
         raise InputError("it is nested too deeply to be a study file.") from None
-    if text.guessed and not repr(data).isascii():
-        warnings.warn(
-            f"{path} is not UTF-8, and was read as {text.encoding}. If that garbles its names, "
-            "save it as UTF-8.",
-            stacklevel=1,
-        )
+    if text.doubt and not repr(data).isascii():
+        remedy = "If that garbles its names, save it as UTF-8."
+        warnings.warn(f"{path} {text.doubt}. {remedy}", stacklevel=1)
     return data
 
 

@@ -50,10 +50,10 @@ class Goal:
     def _corner(self, front: Floats, models: Models, step: int) -> Floats:
         automatic = np.full(front.shape[1], np.inf)  # the paper's criteria need no bound
         if self._settings.criterion == "ehvi":
-            automatic = automatic_reference(front, models.objectives)
+            automatic = automatic_reference(front, models.objectives, step)
         corner = np.where(np.isnan(self._reference), automatic, self._reference)
         # While nothing beats the user's point, every other step works on the front that there is.
-        if not (front < corner).all(axis=1).any() and step % 2:
+        if not (front < corner).all(axis=1).any() and step % 2 == 0:
             return np.maximum(corner, automatic)
         return corner
 

@@ -14,8 +14,11 @@ from emo.surrogates._likelihood import Recipe
 MOST_SAMPLES = 1_000  # a step costs the cube of this
 
 # Success is a step function, and a failure may strike at random: a rough kernel, and noise.
-# Labels say little about length scales, so the prior is firm.
-_SUCCESS = Recipe(kernels=("matern32",), noisy=True, prior=5.0, evaluations=25, tolerance=1e-4)
+# A close pair across the step would shrink the length scales until nothing is predicted, so they
+# get a floor and a firm prior.
+_SUCCESS = Recipe(
+    kernels=("matern32",), noisy=True, shortest=0.16, prior=5.0, evaluations=25, tolerance=1e-4
+)
 
 
 class Models:

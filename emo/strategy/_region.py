@@ -7,20 +7,24 @@ from emo._types import Floats
 from emo.strategy._output_model import OutputModel
 
 _FRONT_MARGIN = 0.5  # of the front's extent
-_DATA_QUANTILE, _DATA_MARGIN = 0.9, 0.1
+_DATA_MARGIN = 0.1
+_FAR_EVERY = 4
 _PRIOR_ODDS = 0.1  # that an objective's best value so far is a hard bound
 _LOCAL = 0.5  # a distance in the unit cube
 _LEAST_DOUBT = 1e-6
 
 
-def automatic_reference(front: Floats, models: list[OutputModel]) -> Floats:
-    """A point beyond both the front and most of the data.
+def automatic_reference(front: Floats, models: list[OutputModel], step: int) -> Floats:
+    """A point a little beyond the front, and every few steps one beyond all the data.
 
-    The front alone would not do: it may be one point, or one of several separate patches.
+    The near point spends the trials on the front's inside and not on its two ends. The far one
+    finds the patches of the front that lie outside what is known of it.
     """
     ordinary = np.transpose([[model.values.min(), model.values.max()] for model in models])
     ideal, nadir = front.min(axis=0).clip(*ordinary), front.max(axis=0).clip(*ordinary)
-    typical = np.array([np.quantile(model.values, _DATA_QUANTILE) for model in models])
+    # Even the near point reaches the median, because the front may be a single point.
+    quantile = 1.0 if step % _FAR_EVERY == 0 else 0.5
+    typical = np.array([np.quantile(model.values, quantile) for model in models])
     corner = np.maximum(
         nadir + _FRONT_MARGIN * (nadir - ideal), typical + _DATA_MARGIN * (typical - ideal)
     )

@@ -15,7 +15,7 @@ from emo.acquisition._normal import log_cdf
 from emo.space._domain import Domain
 from emo.strategy._output_model import OutputModel
 
-_SAFETY_MARGIN = 1.0  # standard deviations
+_SAFETY_MARGIN = 1.4  # standard deviations
 _SAFETY_STEEPNESS = 4.0
 _WALL_THICKNESS = 2e-3
 _DIFFERENCE = 1e-6
@@ -56,12 +56,9 @@ class Safety:
     def __init__(self, success: OutputModel) -> None:
         self._model = success
         # Where runs fail at random no point is safe, and the margin is one that can be had.
-        typical = (
-            float(np.median(self._z(success.points[success.values > 0])))
-            if success.values.max() > 0
-            else 0.0
-        )
-        self._margin = min(_SAFETY_MARGIN, typical - 1 / 2)
+        successes = success.points[success.values > 0]
+        typical = float(np.median(self._z(successes))) if len(successes) else 0.0
+        self._margin = min(_SAFETY_MARGIN, typical - 0.5)
 
     def log(self, X: Floats) -> Floats:
         return log_ndtr(_SAFETY_STEEPNESS * (self._z(X) - self._margin))

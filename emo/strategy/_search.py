@@ -8,7 +8,7 @@ from emo.space._domain import Domain
 from emo.strategy._polish import polish
 from emo.strategy._score import Score
 
-_SPREAD, _NEARBY = 150, 250  # candidates anywhere, and near the best points so far
+_SPREAD, _NEARBY = 110, 186  # candidates anywhere, and near the best points so far
 _STARTS = 5
 _START_SEPARATION = 0.05
 _RUNNERS_UP = 24

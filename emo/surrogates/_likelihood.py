@@ -18,8 +18,8 @@ from emo.surrogates._kernels import KERNELS
 from emo.surrogates._system import LEAST_NUGGET, Hyperparameters, System
 from emo.surrogates._trend import supported_trend
 
-LENGTH_SCALE_BOUNDS = (5e-3, 1e3)  # for inputs that span the unit interval
-NOISE_BOUNDS = (1e-8, 1e2)  # as a share of σ²
+_SHORTEST_SCALE, _LONGEST_SCALE = 5e-3, 1e3  # for inputs that span the unit interval
+_NOISE_BOUNDS = (1e-8, 1e2)  # as a share of σ²
 _TRIAL_SCALES = (0.02, 0.06, 0.15, 0.4, 1.0, 2.5)  # times √d
 _TRIAL_NOISES = (1e-3, 1e-1)
 _PRIOR_CENTRE = 0.5  # times √d, as distances grow so
@@ -34,6 +34,7 @@ class Recipe(NamedTuple):
     length_scale: list[float] | None = None
     nugget: float = LEAST_NUGGET
     noisy: bool = False
+    shortest: float = 0.0  # a floor under the length scales, times √d
     prior: float = 0.0  # the precision, at its centre, of a prior on each log length scale
     evaluations: int = 200  # for one climb
     tolerance: float = 1e-8  # on the log likelihood for each sample
@@ -98,7 +99,8 @@ def _climb(
     if not free.any() or np.ptp(y) == 0:
         return System(X, y, start).log_likelihood, start
     values = np.array([*start.length_scale, start.nugget])
-    bounds = np.log([LENGTH_SCALE_BOUNDS] * d + [NOISE_BOUNDS])[free]
+    shortest = max(_SHORTEST_SCALE, recipe.shortest * d**0.5)
+    bounds = np.log([(shortest, _LONGEST_SCALE)] * d + [_NOISE_BOUNDS])[free]
 
     def theta_at(logs: Floats) -> Hyperparameters:
         values[free] = np.exp(logs)

@@ -34,15 +34,12 @@ def grids(data: bytes, expected: Collection[str], encoding: str | None) -> list[
     if data.startswith(b"PK\x03\x04"):
         return list(_sheets(data))
     text = decode(data, expected, encoding)
-    if text.guessed:
-        warnings.warn(
-            f"The table is not UTF-8, and was read as {text.encoding}. If that garbles its text, "
-            "give --encoding or save it as UTF-8.",
-            stacklevel=1,
-        )
+    if text.doubt:
+        remedy = "If that garbles its text, give --encoding or save it as UTF-8."
+        warnings.warn(f"The table {text.doubt}. {remedy}", stacklevel=1)
     content = text.content.rstrip("\x1a")  # DOS ends a file so
     if "\0" in content:
-        raise InputError("it is not a table. Give a CSV, TSV or xlsx file.")
+        raise InputError("it holds zero bytes, so it is not a table. Give a CSV, TSV or xlsx file.")
     if content.count("\n") > 2 * MAX_ROWS:
         raise InputError(f"it has more than {MAX_ROWS:,} rows. Split it.")
     declared = re.match(r'"?sep=(.)', content)

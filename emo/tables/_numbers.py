@@ -8,12 +8,13 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.ASCII)
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
 _WINDOWS_NOT_FINITE = re.compile(r"[+-]?(1\.#(inf|ind|qnan|snan)\d*|nan\(\w*\))")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SPACES = "  \u00a0\u202f\u2009'’"
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The number, or None. Thousands may be grouped by spaces, apostrophes or the other mark."""
-    text = text.strip().lower().replace("−", "-").replace("∞", "inf")
+    text = text.strip().translate(_FULL_WIDTH).lower().replace("−", "-").replace("∞", "inf")
     if _NOT_FINITE.fullmatch(text):
         return float(text)
     if _WINDOWS_NOT_FINITE.fullmatch(text):

@@ -30,7 +30,7 @@ class Text(NamedTuple):
 
     content: str
     encoding: str
-    guessed: bool = False  # a legacy code page that nothing in the file confirms
+    doubt: str | None = None  # what to tell the user when the text may be garbled
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -70,7 +70,13 @@ def decode(data: bytes, expected: Collection[str] = (), encoding: str | None = N
     try:
         return Text(data.decode(), "utf-8")
     except UnicodeError:
-        return _decode_legacy(data, [folded(word) for word in expected if not word.isascii()])
+        content = data.decode(errors="replace")
+    legacy = _decode_legacy(data, [folded(word) for word in expected if not word.isascii()])
+    foreign = len(content) - len(content.encode("ascii", errors="ignore"))
+    if legacy.doubt and foreign >= 2 * content.count("\ufffd"):  # mostly sound UTF-8
+        line = content.count("\n", 0, content.index("\ufffd")) + 1
+        return Text(content, "utf-8", f"has a byte that is not UTF-8 in line {line}")
+    return legacy
 
 
 def folded(text: str) -> str:
@@ -85,8 +91,8 @@ def _decode_legacy(data: bytes, words: list[str]) -> Text:
             content = data.decode(page)
         except UnicodeError:
             continue
-        plain = folded(content)
+        plain, doubt = folded(content), f"is not UTF-8, and was read as {page}"
         if (found := sum(word in plain for word in words)) > most:
-            best, most = Text(content, page, guessed=found == 0), found
+            best, most = Text(content, page, None if found else doubt), found
     assert best is not None  # latin-1 decodes anything
     return best
