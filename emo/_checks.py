@@ -154,3 +154,10 @@ def as_seconds(name: str, value: object) -> float:
             f"got {shown(value)}."
         )
     return float(cast(float, seconds))
+
+
+def as_generator(seed: object) -> np.random.Generator:
+    """A generator as it is, or a new one from a seed; from the system's entropy for None."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(None if seed is None else as_count("seed", seed))

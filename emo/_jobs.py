@@ -21,16 +21,16 @@ class Resumable(ABC):
     """
 
     @abstractmethod
-    def _begin(self, variables: list[str]) -> None:
-        """Check that jobs with these variables can run."""
+    def _begin(self, study: str, example: dict[str, Any]) -> None:
+        """Check that jobs with points like this one can run."""
 
     @abstractmethod
     def _evaluate(self, job: Job) -> dict[str, Any]:
         """The job's outputs. Raises SimulatorError if it failed, and Stopped if it was stopped."""
 
     @abstractmethod
-    def _stop(self) -> None:
-        """End all running jobs, from any thread."""
+    def _stop(self, study: str) -> None:
+        """End the study's running jobs, from any thread."""
 
 
 class Stopped(Exception):

@@ -10,7 +10,8 @@ from hypothesis.extra.numpy import arrays
 import emo
 from emo.pareto import decompose
 from emo.pareto._decompose import decompose_within
-from emo.pareto._dominance import hypervolume, non_dominated, ranks
+from emo.pareto._dominance import hypervolume, non_dominated
+from emo.pareto._sorting import ranks
 
 METHODS = ["branch-and-bound", "upper-bounds"]
 

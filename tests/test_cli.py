@@ -217,3 +217,30 @@ def test_a_terminal_gets_whole_numbers_and_plain_text_however_narrow(monkeypatch
     assert "[bold]x[/]" in out
     assert "?[2J:cat:" in out
     assert max(map(len, out.splitlines())) <= 40
+
+
+@pytest.mark.parametrize("row", ["0,-999,2,3", "0,fail", ",-999,2,3,2,4,6061"])
+def test_a_growing_sheet_does_not_bring_back_a_withdrawn_result(cli, file, tell, row):
+    cli("ask", file)
+    sheet = f"id,mass,stiffness,stress,größe,ribs,alloy\n{row}"
+    tell(sheet)
+    cli("withdraw", file, trials(file)[-1].id)
+    left = trials(file)
+    assert (tell(sheet).code, trials(file)) == (0, left)
+    assert (tell(sheet, "--replace").code, len(trials(file))) == (0, len(left) + 1)
+
+
+def test_no_correction_is_dropped_silently(cli, file, tell):
+    cli("ask", file, "-n", 2)
+    heading = "id,mass,stiffness,stress,state,note\n"
+    tell(heading + "0,1,2,3\n1,,,,failed")
+    assert "column 'state'" in tell(heading + "1,1,2,3,failed", "--replace").err
+    tell(heading + "0,1,2,3,,checked", "--replace")
+    assert trials(file)[0].values["note"] == "checked"
+    assert "exists" in cli("pending", file, "-o", file.with_name("t.csv")).err
+
+
+def test_earlier_data_is_known_again_after_a_spreadsheets_rounding(file, tell):
+    for size, mass in [("1.2345678901234567", "0.30000000000000004"), ("1.23456789012346", "0.3")]:
+        tell(f"größe,ribs,alloy,mass,stiffness,stress\n{size},4,6061,{mass},1,1")
+    assert len(trials(file)) == 1

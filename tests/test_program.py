@@ -2,7 +2,9 @@
 
 import json
 import math
+import shutil
 import sys
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -143,6 +145,8 @@ def test_results_in_every_style(tmp_path, data):
         ('{"mass": [1]}', emo.InputError, "not a number"),
         ("mass = 1,500", emo.InputError, "decimal point"),
         ("mass = 1\nmass = diverged", emo.InputError, "diverged"),
+        ("mass = 1.5 E+03", emo.InputError, "not a number"),
+        ("mass = 12 345.6", emo.InputError, "not a number"),
         ("", emo.InputError, "lacks"),
         ("mass = fail", Reported, "fail"),
         ("fail mass", Reported, "fail"),
@@ -166,6 +170,7 @@ def test_extra_results_are_kept_and_null_is_not_a_number(tmp_path):
     ("options", "message"),
     [
         ({"command": "solver -x 1"}, "list of strings"),
+        ({"command": ["solver", "{x:d}"]}, "does not fit"),
         ({"command": []}, "empty"),
         ({"command": ["solver", "{result}"]}, "Did you mean 'results'"),
         ({"command": ["solver", "{id}"], "variables": {"id": 1}}, "Rename"),
@@ -184,3 +189,22 @@ def test_a_bad_set_up_is_refused_before_any_trial(run, tmp_path, options, messag
     with pytest.raises(emo.InputError, match=message):
         run("", **options)
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_log_does_not_become_outputs(tmp_path):
+    residuals = "".join(f"{i} {1 / (i + 1)}\n" for i in range(999))
+    (tmp_path / "out").write_text(
+        f"{residuals}{' ' * 99_999}\n12 warnings in all\nmass = 1\nMASS = 2\nn = 3"
+    )
+    assert read_named(tmp_path / "out", ["mass"]) == {"mass": 2, "n": 3}
+
+
+def test_json_names_that_differ_in_case_are_different(tmp_path):
+    (tmp_path / "out").write_text('{"m": 1, "M": 2}')
+    assert read_named(tmp_path / "out", ["m"]) == {"m": 1, "M": 2}
+
+
+def test_a_full_disk_is_not_blamed_on_the_point(run, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    with pytest.raises(emo.StorageError, match="disk may be full"):
+        run("sys.exit('cannot write')")

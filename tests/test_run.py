@@ -1,5 +1,6 @@
 """The run loop with Python functions."""
 
+import datetime
 import itertools
 import os
 import threading
@@ -197,3 +198,31 @@ def test_bad_options_are_refused_before_any_trial(study, options, message):
     with pytest.raises(emo.InputError, match=message):
         study.run(**{"simulate": bowls_of, "budget": 3} | options)
     assert study.trials == []
+
+
+def test_an_extra_output_that_json_cannot_hold_does_not_cost_the_result(study):
+    study.run(lambda _: {"f1": 1, "f2": 2, "on": datetime.date(2020, 1, 2), 5: 6}, budget=1)
+    assert study.trials[0].values == {"f1": 1, "f2": 2, "on": "2020-01-02", "5": 6}
+
+
+def test_a_wild_value_does_not_feign_a_plateau(study):
+    study.add([0.9, 0.1], [1e6, 1e6])
+    assert study.run(bowls_of, 25, plateau=5) == "budget"
+
+
+@pytest.mark.parametrize(
+    ("simulate", "reference"),
+    [(bowls_of, [-1, -1]), (lambda p: [1, p["x1"]], None), (lambda p: 1 / 0, None)],
+    ids=["unreachable reference", "constant objective", "only failures"],
+)
+def test_a_plateau_is_found_where_the_plain_hypervolume_says_nothing(simulate, reference):
+    study = emo.Study([(0, 1)] * 2, 2, reference=reference)
+    study.add([0.5, 0.5], [1, 1])
+    assert study.run(simulate, 60, plateau=4, tolerance=0.03) == "plateau"
+
+
+def test_an_executor_that_was_shut_down(study):
+    with ThreadPoolExecutor(1) as executor:
+        pass
+    with pytest.raises(emo.SimulatorError, match="shutdown"):
+        study.run(bowls_of, 1, executor=executor)

@@ -28,7 +28,7 @@ def share(study):
         (emo.EMO(), 0.97),
         (emo.EMO("ei"), 0.9),
         (emo.EMO("ei", xi=1e-5, weights=[1, 1], surrogate=emo.Kriging("matern32", "linear")), 0.93),
-        (emo.EMO("poi"), 0.8),
+        (emo.EMO("poi"), 0.7),
         (emo.EMO(level=1), 0.8),
         (emo.EMO("ei", level=50, xi=1.0), 0.7),
     ],

@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from contextlib import contextmanager
 
+import psutil
 import pytest
 
 import emo
@@ -20,9 +21,9 @@ HOLD = "while not (here / 'go').exists() and here.exists(): time.sleep(0.02)"
 
 
 @contextmanager
-def running(file):
+def running(file, command="run"):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*EMO, "run", file], **options) as process:
+    with subprocess.Popen([*EMO, command, file], **options) as process:
         try:
             yield process
         finally:
@@ -112,3 +113,25 @@ def test_an_interruption_ends_the_solvers_and_the_next_run_repeats_their_trials(
     (tmp_path / "go").touch()
     assert emo_process("run", file).returncode == 0
     assert [t.state for t in emo.Study.open(tmp_path / "study.emo").trials] == ["done", "done"]
+
+
+def test_a_queue_that_signals_every_process_fails_no_trial(tmp_path):
+    file = write_study(tmp_path, LOG + HOLD, budget=2, simulator="workers = 2")
+    with running(file) as process:
+        wait_for(lambda: len(started(tmp_path)) == 2)
+        for member in [*psutil.Process(process.pid).children(recursive=True)[::-1], process]:
+            member.terminate()
+        process.wait(60)
+    (tmp_path / "go").touch()
+    assert emo_process("run", file).returncode == 0
+    assert [t.state for t in emo.Study.open(tmp_path / "study.emo").trials] == ["done", "done"]
+
+
+@pytest.mark.parametrize("command", ["run", "check"])
+def test_no_solver_is_left_behind(tmp_path, command):
+    with running(write_study(tmp_path, LOG + HOLD, budget=1), command) as process:
+        wait_for(lambda: started(tmp_path))
+        solver = psutil.Process(started(tmp_path)[0][1])
+        solver.parent().kill() if command == "run" else process.terminate()
+        process.wait(60)
+    wait_for(lambda: not alive(solver.pid), 10)

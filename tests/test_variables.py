@@ -158,3 +158,20 @@ def test_contradictory_constraints_are_an_error(variable):
 def test_bad_variables_are_named(make, message):
     with pytest.raises(emo.InputError, match=message):
         make()
+
+
+def test_a_constraint_may_leave_a_sliver_of_a_real_range():
+    study = emo.minimize(
+        lambda x: (x[0] - 123) ** 2, [(0, 1e6)], budget=30, constraints=["x1 <= 500"]
+    )
+    assert study.stop_reason == "budget"
+    assert study.front()[0].x[0] == pytest.approx(123, abs=10)
+
+
+def test_a_step_on_a_constraints_boundary_is_allowed():
+    assert len(emo.Study([Real(0.1, 0.2, step=0.1)] * 2, 1, ["x1 + x2 <= 0.3"]).ask(4)) == 3
+
+
+def test_a_huge_integer_reaches_the_simulator_whole():
+    study = emo.Study({"x": (0, 1), "seed": Fixed(2**63 - 25)}, 1)
+    assert study.tell(study.ask(), 1.0).params["seed"] == 2**63 - 25

@@ -22,6 +22,9 @@ from emo.acquisition._integral import (
 from emo.acquisition._normal import PROBABILITY, cdf, pdf
 from emo.pareto._boxes import Boxes
 
+# Further up, differences of Φ round to 0 while those of φ do not, and N / P would explode.
+_TOP = 6.5
+
 
 class EuclideanImprovement:
     """EI in log form. Where P underflows the centroid is lost, and P alone ranks the candidates."""
@@ -54,7 +57,7 @@ class EuclideanImprovement:
         return slopes
 
     def _log_block(self, mean: Floats, std: Floats) -> Floats:
-        z = standardise(self._edges, mean, std)
+        z = np.minimum(standardise(self._edges, mean, std), _TOP)
         mass, moment = cdf(z), -pdf(z)
         moments = [box_sum(_swapped(mass, moment, j), *self._corners) for j in range(len(z))]
         p = box_sum(mass, *self._corners)
@@ -64,15 +67,16 @@ class EuclideanImprovement:
         return np.where(lost, -np.inf, np.log(p) + 0.5 * np.log(squared))
 
     def _log_distance(self, mean: Floats, std: Floats, log_p: Slopes) -> Slopes:
-        z = standardise(self._edges, mean, std)
+        z = np.minimum(standardise(self._edges, mean, std), _TOP)
         mass, density = cdf(z), pdf(z)
+        slope = density * (z < _TOP)
         p = np.exp(log_p.value)
         shift = np.empty_like(mean)  # N / P
         moment_by_z = []  # (∂N_j/∂z) / P
         for j in range(len(z)):
             moment, by_table = box_sum_gradient(_swapped(mass, -density, j), *self._corners, 0.0)
             shift[:, j] = moment / p
-            moment_by_z.append(by_table * _swapped(density, z * density, j) / p)
+            moment_by_z.append(by_table * _swapped(slope, z * slope, j) / p)
         offset, squared = self._offset(mean + std * shift)
         by_centroid = self._weights * offset / squared[:, np.newaxis]
         by_shift = by_centroid * std

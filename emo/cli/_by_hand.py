@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from emo.cli._arguments import File, Output
-from emo.cli._output import counted, say, show
+from emo.cli._output import check_new, counted, say, show
 from emo.errors import InputError, StorageError
 
 _KINDS = {
@@ -14,6 +14,7 @@ _KINDS = {
     "added": "added as earlier data",
     "failed": "failed",
     "known": "already stored",
+    "withdrawn": "skipped as withdrawn",
     "empty": "without a result",
 }
 
@@ -26,14 +27,8 @@ def ask(
     """Propose points to evaluate, each with its id."""
     from emo.cli._study_file import for_changing
     from emo.study._rows import point_table
-    from emo.tables._writer import check_destination
 
-    if output is not None:
-        check_destination(output)
-        if output.exists() and output.stat().st_size > 0:
-            raise InputError(
-                f"{output} exists, and may hold results. Give another name or delete it."
-            )
+    check_new(output)
     study = for_changing(file)
     trials = study.ask(n)
     try:

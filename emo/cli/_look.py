@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emo.cli._arguments import File, Output
-from emo.cli._output import say, show
+from emo.cli._output import check_new, say, show
 
 if TYPE_CHECKING:
     from emo.study._study import Study
@@ -51,6 +51,7 @@ def pending(file: File, output: Output = None) -> None:
     from emo.cli._study_file import for_looking
     from emo.study._rows import point_table
 
+    check_new(output)
     study, _ = for_looking(file)
     waiting = [trial for trial in study.trials if trial.state == "pending"]
     show(*point_table(study._ledger.definition, waiting, output), output)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from emo.tables._writer import Rows, as_csv, write_table
+from emo.errors import InputError, StorageError
+from emo.tables._writer import Rows, as_csv, check_destination, write_table
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 _LONGEST_CELL = 40
@@ -23,6 +24,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def check_new(output: Path | None) -> None:
+    """Refuse to write points over a file, which may be an earlier batch with its results."""
+    if output is not None:
+        check_destination(output)
+        if output.exists() and output.stat().st_size > 0:
+            raise InputError(
+                f"{output} exists, and may hold results. Give another name or delete it."
+            )
+
+
 def show(headings: Sequence[str], rows: Rows, output: Path | None = None) -> None:
     """Write the table to the file, or else draw it on a terminal, or else print it as CSV."""
     if output is not None:
@@ -31,9 +42,19 @@ def show(headings: Sequence[str], rows: Rows, output: Path | None = None) -> Non
     elif sys.stdout.isatty():
         _draw(headings, rows)
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", errors="replace")
-        sys.stdout.write(as_csv(headings, rows))
+        _print_csv(as_csv(headings, rows))
+
+
+def _print_csv(text: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        raise  # the reader has seen enough, and Typer ends quietly
+    except OSError as error:
+        sys.stdout = io.StringIO()  # or Python would try again as it exits
+        raise StorageError(f"Cannot write the table ({error.strerror}). Free some space.") from None
 
 
 def _draw(headings: Sequence[str], rows: Rows) -> None:

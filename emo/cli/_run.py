@@ -1,5 +1,6 @@
 """``emo run``."""
 
+import logging
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from emo.cli._output import say
 from emo.errors import InputError, SimulatorError
 
 _CONNECT_SECONDS = 15
+_RESUME = "Interrupted. Every result is stored; run the same command to go on."
 
 
 def run(
@@ -36,7 +38,7 @@ def run(
     program, keys, simulator = study_file.program(), study_file.keys, study_file.simulator
     assert simulator is not None
     study = study_file.study()
-    with _client(scheduler) as client, _interruptible():
+    with _client(scheduler) as client, interruptible(_RESUME):
         reason = study.run(
             program,
             budget=keys.budget if budget is None else budget,
@@ -56,13 +58,13 @@ def run(
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible(message: str) -> Iterator[None]:
     """Treat a request to terminate, such as a batch queue sends, like Ctrl-C."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except KeyboardInterrupt:
-        say("Interrupted. Every result is stored; run the same command to go on.")
+        say(message)
         raise typer.Exit(130) from None
     finally:
         signal.signal(signal.SIGTERM, before)
@@ -79,6 +81,7 @@ def _client(address: str | None) -> Iterator[Any]:
         raise InputError(
             "--scheduler needs Dask, from emo's extra 'cluster': pip install 'dask[distributed]'"
         ) from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors reach us too
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,7 +1,6 @@
 """Commands for setting a study up."""
 
 import time
-import uuid
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 
 from emo.cli._arguments import Toml
 from emo.cli._output import counted, say, show
+from emo.cli._run import interruptible
 from emo.errors import InputError, SimulatorError, StorageError
 
 
@@ -39,14 +39,13 @@ def init(
 
 def check(file: Toml) -> None:
     """Validate a study file, and try its simulator once. No trial is stored."""
-    from emo._jobs import Job
     from emo.cli._study_file import StudyFile
 
     study_file = StudyFile(file)
     definition = study_file.snapshot()._ledger.definition
     program = study_file.program("check") if study_file.simulator else None
     space, outputs = definition.space, definition.outputs
-    params = space.decode(space.domain.central())[0]
+    params = space.central()
     say(
         f"{file} is valid: {counted(len(space.variables), 'variable')}, "
         f"{counted(len(outputs.objectives), 'objective')}, "
@@ -55,16 +54,15 @@ def check(file: Toml) -> None:
     if program is None:
         say(f"It has no [simulator], so `emo tell` must bring: {', '.join(outputs.names)}.")
         return
+    if study_file.keys.budget is None and study_file.keys.time_limit is None:
+        say("It has no budget and no time_limit, so `emo run` will need one as an option.")
     start = time.monotonic()
-    program._begin(list(params))
     try:
-        values = program._evaluate(Job(uuid.uuid4().hex, 0, 0, params, tuple(outputs.names)))
+        with interruptible("Interrupted."):
+            values = program._once(params, tuple(outputs.names))
         if reason := outputs.outcome(values).reason:
             raise SimulatorError(reason)
     except SimulatorError as error:
         raise SimulatorError(f"The simulator failed at {params}:\n\n{error}") from None
-    except KeyboardInterrupt:
-        program._stop()
-        raise
     say(f"The simulator answered in {time.monotonic() - start:.2g} s.")
     show(["name", "value"], list((params | values).items()))

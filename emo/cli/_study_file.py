@@ -49,7 +49,7 @@ class StudyFile:
                 "strategy": _strategy(keys.strategy),
                 "seed": keys.seed,
             }
-            Definition(**self.arguments)
+            self.definition = Definition(**self.arguments)
             Limits(keys.budget, keys.time_limit, keys.plateau, keys.tolerance)
             self.simulator = None if keys.simulator is None else _simulator(keys.simulator)
 
@@ -83,7 +83,7 @@ class StudyFile:
                 results=keys.results,
                 patterns=keys.patterns,
             )
-            program._check(list(self.arguments["variables"]))
+            program._check(self.definition.space.central())
         return program
 
     def _about(self) -> AbstractContextManager[None]:

@@ -1,5 +1,2 @@
-"""Designs for computer experiments, in the unit cube."""
-
-from emo.design._maximin import maximin
-
-__all__ = ["maximin"]
+from emo.design._single import *
+from emo.design._scores import score

@@ -1,91 +1,222 @@
-"""Simulated annealing of a Latin hypercube on the criterion of Morris and Mitchell (1995).
+"""Simulated annealing of a Latin hypercube on a weighted sum of the logarithms of `_energies`.
 
-    φ_p = (Σ over pairs of distance^−p)^(1/p)
-
-A move swaps two runs' levels in one factor, so it changes only those two runs' distances to the
-others, and is judged in O(n). Swapping levels that lie near each other changes the design little,
-and such a move is accepted far more often than an arbitrary swap.
-
-    levels    (d, n)  each row a permutation of 0 .. n − 1
-    holder    (d, n)  the run that holds each level of each factor
-    squared   (n, n)  squared distances, whole numbers and so exact; infinite on the diagonal
+A move swaps two levels of one factor that lie near each other. That changes the design little, and
+is accepted far more often than an arbitrary swap.
 """
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from emo._compile import compiled, compiled_sum
+from emo._compile import compiled
 from emo._types import Floats, Ints
+from emo.design import _energies as energies
+from emo.design._covering import columns, nearest_squared, probes
+from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX
+from emo.design._levels import Frame
 
-POWER = 32  # p
-_STAGES = 60
-_HOT, _COLD = 3.0, 0.03  # temperatures, in units of one run's share of the sum
-_REACH = 0.1  # how far apart swapped levels may lie, as a share of n
+_POOL = 2_500  # probes for each factor, to choose from
+_DEEP_PROBES, _OTHER_PROBES = 8, 4  # for each run
+_MOST_PROBES = 2_000
+_CANCELLED = 1e-6  # a running sum that has fallen this far has lost its digits
 
 
-def anneal(levels: Floats, swaps: int, rng: np.random.Generator) -> Floats:
-    """The design with the largest smallest distance that cooling from `levels` passes through."""
-    d, n = levels.shape
-    levels, holder = levels.copy(), np.argsort(levels, axis=1)
-    squared = cdist(levels.T, levels.T, "sqeuclidean")
-    np.fill_diagonal(squared, np.inf)
-    best, best_separation = levels.copy(), squared.min()
-    count = swaps // _STAGES + 1
-    for temperature in np.geomspace(_HOT, _COLD, _STAGES) / n:
-        gap = rng.integers(1, max(2, int(_REACH * n)), count, endpoint=True)
-        moves = np.column_stack([rng.integers(d, size=count), rng.integers(n - gap), gap])
-        # Metropolis on log Σ: a move may raise the sum by the factor exp(T · Exp(1)).
-        allowances = np.expm1(temperature * rng.standard_exponential(count))
-        try_swaps(levels, holder, squared, squared.min(), moves, allowances)
-        if squared.min() >= best_separation:
-            best, best_separation = levels.copy(), squared.min()
-    return best
+class Schedule(NamedTuple):
+    """Temperatures are in units of one run's share of a sum."""
+
+    hot: float
+    cold: float
+    reach: float  # how far apart swapped levels may lie, as a share of n
+    stages: int
+
+
+class State(NamedTuple):
+    """A design with the tables that `_energies` updates. Those of unused criteria are empty."""
+
+    levels: Floats  # (d, n)
+    holder: Ints  # (d, n) the run that holds each level
+    totals: Floats  # (4,) the sums
+    squared: Floats
+    pair_unit: float
+    terms: Floats
+    cross: Floats
+    probes: Floats  # (d, c)
+    reach: Floats
+    nearest: Floats
+    probe_unit: float
+
+
+class Annealer:
+    """`weights` (4,) say how much each sum counts, and add up to 1."""
+
+    def __init__(self, frame: Frame, weights: Floats, rng: np.random.Generator) -> None:
+        self._frame, self._weights, self._rng = frame, weights, rng
+        count = min(_POOL * frame.d, 20_000) if weights[MINIMAX] else 0
+        self._pool = columns(probes(count, frame.d, rng) * frame.side - frame.margin)
+
+    def cool(self, start: Ints, swaps: int, schedule: Schedule) -> Iterator[Ints]:
+        """The design after each stage. For maximin alone, the best one of that stage."""
+        n, d, _ = self._frame
+        rng, levels = self._rng, start.astype(float)
+        count = swaps // schedule.stages + 1
+        widest = min(max(round(schedule.reach * n), 3), n - 1)
+        for temperature in np.geomspace(schedule.hot, schedule.cold, schedule.stages) / n:
+            draws = rng.random((3, count))
+            allowances = temperature * rng.standard_exponential(count)  # Metropolis's rule
+            record, done = levels.copy(), 0
+            while done < count:
+                state = self.state(levels)
+                done = try_swaps(state, self._weights, widest, draws, allowances, done, record)
+            yield (record if self._weights[MAXIMIN] == 1 else levels).astype(np.int16)
+
+    def state(self, levels: Floats) -> State:
+        """The tables of a design, computed afresh."""
+        used, none = self._weights > 0, np.zeros((0, 0))
+        squared = cdist(levels.T, levels.T, "sqeuclidean") if used[MAXIMIN] else none
+        np.fill_diagonal(squared, np.inf)
+        pair_unit = float(squared.min(initial=np.inf))
+        terms = _maxpro_terms(levels) if used[MAXPRO] else none
+        centred = levels - levels.mean()
+        cross = centred @ centred.T * (1 - np.eye(len(levels))) if used[CORRELATION] else none
+        chosen = self._probes(levels)
+        reach = cdist(levels.T, chosen.T, "sqeuclidean")
+        nearest = reach.min(axis=0)
+        probe_unit = float(nearest.max(initial=0.0))
+        totals = [
+            sum(energies.repulsion(squared, run, pair_unit) for run in range(len(squared))) / 2,
+            terms.sum() / 2,
+            (cross**energies.CROSS_POWER).sum() / 2 + 1,  # never 0, which has no logarithm
+            ((nearest / probe_unit) ** energies.PROBE_POWER).sum(),
+        ]
+        holder = np.argsort(levels, axis=1)
+        return State(
+            levels,
+            holder,
+            np.array(totals),
+            squared,
+            pair_unit,
+            terms,
+            cross,
+            chosen,
+            reach,
+            nearest,
+            probe_unit,
+        )
+
+    def _probes(self, levels: Floats) -> Floats:
+        """Probes in the deepest holes of this design, and some anywhere to notice new holes."""
+        if self._pool.size == 0:
+            return self._pool
+        scale = min(self._frame.n, _MOST_PROBES // (_DEEP_PROBES + _OTHER_PROBES))
+        depth = nearest_squared(self._pool, columns(levels))
+        # Thinning at random spreads the deep probes over more holes, and varies them by stage.
+        deep = np.argsort(depth)[-int(THIN * _DEEP_PROBES * scale) :]
+        deep = deep[self._rng.random(len(deep)) < np.linspace(0, 2 / THIN, len(deep))]
+        others = self._rng.integers(len(depth), size=_OTHER_PROBES * scale)
+        return self._pool.take(np.concatenate([deep, others]), axis=1)
+
+
+THIN = 3
+
+
+def _maxpro_terms(levels: Floats) -> Floats:
+    typical = levels.shape[1] * math.exp(-1.5)  # of a difference; keeps the products in range
+    terms = np.ones((levels.shape[1],) * 2)
+    for column in levels:
+        terms *= (typical / np.maximum(np.abs(column[:, np.newaxis] - column), 1)) ** 2
+        np.fill_diagonal(terms, 0.0)
+    return terms
 
 
 @compiled
 def try_swaps(
-    levels: Floats, holder: Ints, squared: Floats, unit: float, moves: Ints, allowances: Floats
-) -> float:
-    """Make each move (factor, level, gap) that raises Σ by at most its allowed share. Returns Σ.
+    state: State,
+    weights: Floats,
+    widest: int,
+    draws: Floats,
+    allowances: Floats,
+    first: int,
+    record: Floats,
+) -> int:
+    """Make the moves from `first` on, until a sum needs computing afresh. Returns the next move.
 
-    Σ is the sum over pairs of (unit / squared)^(p/2); a `unit` near the smallest keeps it in range.
+    `record` takes each design that sets a new record for the smallest distance.
     """
-    n = len(squared)
-    total = 0.0
-    for run in range(n):
-        total += 0.5 * _energy(squared[run], unit)
-    new_a, new_b = np.empty(n), np.empty(n)
-    for move in range(len(moves)):
-        factor, level, gap = moves[move, 0], moves[move, 1], moves[move, 2]
-        a, b = holder[factor, level], holder[factor, level + gap]
-        _distances_after_swap(levels[factor], squared, a, b, new_a, new_b)
-        before = _energy(squared[a], unit) + _energy(squared[b], unit)
-        change = _energy(new_a, unit) + _energy(new_b, unit) - before
-        if change <= allowances[move] * total:
-            total += change
-            levels[factor, a], levels[factor, b] = level + gap, level
-            holder[factor, level], holder[factor, level + gap] = b, a
-            for run in range(n):
-                squared[a, run] = squared[run, a] = new_a[run]
-                squared[b, run] = squared[run, b] = new_b[run]
-    return total
+    levels, holder, totals, squared, pair_unit, terms, cross, probes, reach, nearest, probe_unit = (
+        state
+    )
+    d, n = levels.shape
+    new_squared, new_terms = np.empty((2, n)), np.empty((2, n))
+    new_cross, new_reach = np.empty(d), np.empty((3, len(nearest)))
+    changes, floors = np.zeros(4), _CANCELLED * totals
+    separation, too_close = _closest(squared)
+    for move in range(first, len(allowances)):
+        factor, gap = int(draws[0, move] * d), 1 + int(draws[1, move] ** 2 * widest)
+        level = int(draws[2, move] * (n - gap))
+        column, a, b = levels[factor], holder[factor, level], holder[factor, level + gap]
+        if weights[MAXIMIN]:
+            changes[MAXIMIN] = energies.maximin_change(
+                column, a, b, squared, pair_unit, new_squared
+            )
+        if weights[MAXPRO]:
+            changes[MAXPRO] = energies.maxpro_change(column, a, b, terms, new_terms)
+        if weights[CORRELATION]:
+            changes[CORRELATION] = energies.correlation_change(
+                levels, factor, a, b, cross, new_cross
+            )
+        if weights[MINIMAX]:
+            changes[MINIMAX] = energies.minimax_change(
+                column, a, b, probes[factor], reach, nearest, probe_unit, new_reach
+            )
+        rise = 0.0
+        for k in range(4):
+            if weights[k]:
+                rise += weights[k] * math.log(max(1 + changes[k] / totals[k], 1e-16))
+        if rise > allowances[move]:
+            continue
+        column[a], column[b] = level + gap, level
+        holder[factor, level], holder[factor, level + gap] = b, a
+        if weights[MAXIMIN]:
+            too_close += _within(new_squared, 0, 1, separation) - _within(squared, a, b, separation)
+            energies.pairs_commit(a, b, squared, new_squared)
+            if too_close == 0:
+                separation, too_close = _closest(squared)
+                for i in range(levels.size):
+                    record.flat[i] = levels.flat[i]
+        if weights[MAXPRO]:
+            energies.pairs_commit(a, b, terms, new_terms)
+        if weights[CORRELATION]:
+            energies.correlation_commit(factor, cross, new_cross)
+        if weights[MINIMAX]:
+            energies.minimax_commit(a, b, reach, nearest, new_reach)
+        cancelled = False
+        for k in range(4):
+            totals[k] += changes[k]
+            cancelled |= totals[k] < floors[k]
+        if cancelled:
+            return move + 1
+    return len(allowances)
 
 
 @compiled
-def _distances_after_swap(
-    column: Floats, squared: Floats, a: int, b: int, new_a: Floats, new_b: Floats
-) -> None:
-    level_a, level_b = column[a], column[b]
-    for run in range(len(column)):
-        shift = (level_b - column[run]) ** 2 - (level_a - column[run]) ** 2
-        new_a[run] = squared[a, run] + shift
-        new_b[run] = squared[b, run] - shift
-    new_a[b] = new_b[a] = squared[a, b]
+def _closest(squared: Floats) -> tuple[float, int]:
+    """The smallest squared distance, and how many pairs have it."""
+    least, count = np.inf, 0
+    for i in range(len(squared)):
+        for k in range(i):
+            if squared[i, k] < least:
+                least, count = squared[i, k], 0
+            count += squared[i, k] == least
+    return least, count
 
 
-@compiled_sum
-def _energy(squared: Floats, unit: float) -> float:
-    total = 0.0
-    for run in range(len(squared)):
-        total += (unit / squared[run]) ** (POWER // 2)
-    return total
+@compiled
+def _within(squared: Floats, a: int, b: int, limit: float) -> int:
+    """How many entries of two rows are at most the limit."""
+    count = 0
+    for k in range(squared.shape[1]):
+        count += (squared[a, k] <= limit) + (squared[b, k] <= limit)
+    return count

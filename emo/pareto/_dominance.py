@@ -5,7 +5,7 @@ import warnings
 import moocore
 import numpy as np
 
-from emo._types import Floats, Ints, Mask
+from emo._types import Floats, Mask
 from emo.errors import ApproximationWarning
 
 # Objectives -> the largest front whose exact hypervolume takes under about a second.
@@ -20,14 +20,6 @@ def non_dominated(points: Floats) -> Mask:
     if points.shape[1] == 1:
         return points[:, 0] == points.min()
     return moocore.is_nondominated(points, keep_weakly=True)
-
-
-def ranks(points: Floats) -> Ints:
-    """0 for the non-dominated rows, 1 for those of the rest, and so on."""
-    if points.shape[1] == 1:
-        return np.unique(points[:, 0], return_inverse=True)[1]
-    rank = moocore.pareto_rank(points)
-    return rank - rank.min()
 
 
 def distinct_front(points: Floats) -> Floats:

@@ -13,7 +13,7 @@ import psutil
 
 from emo._jobs import Job
 from emo.simulators import _supervisor
-from emo.simulators._supervisor import ENDING, HEARTBEAT, RECORD, write_whole
+from emo.simulators._supervisor import ENDING, HEARTBEAT, RECORD, SOLVER, write_whole
 
 _POLL = 0.05
 _SILENCE = 24 * HEARTBEAT  # after which a supervisor on another host counts as dead
@@ -43,6 +43,12 @@ class Attempt:
         attempts = [cls(folder) for folder in sorted(root.glob(f"{job.trial:04}-*"))]
         return [a for a in attempts if a._read(RECORD).get("job") == _identity(job)]
 
+    @classmethod
+    def running(cls, root: Path, study: str) -> list["Attempt"]:
+        """The study's attempts that are under way."""
+        busy = [attempt for attempt in map(cls, root.glob("*-*")) if attempt.is_running()]
+        return [a for a in busy if a._read(RECORD)["job"]["study"] == study]
+
     @property
     def ending(self) -> dict[str, Any]:
         """How the solver ended; empty if it has not, or if its supervisor was killed."""
@@ -71,31 +77,54 @@ class Attempt:
             write_whole(self.folder / RECORD, record)
             orders = {"command": command, "timeout": timeout, "stop": str(stop)}
             supervisor.communicate(json.dumps(orders).encode())
+        self._end_orphan()
 
     def wait(self) -> None:
         """Wait for a supervisor that another process started."""
         while self.is_running():
             time.sleep(_POLL)
+        self._end_orphan()
+
+    def forget_ending(self) -> None:
+        """Make the next run repeat this attempt."""
+        (self.folder / ENDING).unlink(missing_ok=True)
 
     def is_running(self) -> bool:
         """Whether the supervisor is still at work."""
         record = self._read(RECORD)
         if self.ending or not record:
             return False
+        if record["host"] == platform.node():
+            return _process(record) is not None
         try:
-            if record["host"] != platform.node():
-                return time.time() - (self.folder / RECORD).stat().st_mtime < _SILENCE
-            process = psutil.Process(record["pid"])
-            same = abs(process.create_time() - record["started"]) < _CLOCK_SLACK  # ids are reused
-            return same and process.status() != psutil.STATUS_ZOMBIE
-        except (psutil.Error, OSError):
+            return time.time() - (self.folder / RECORD).stat().st_mtime < _SILENCE
+        except OSError:
             return False
+
+    def _end_orphan(self) -> None:
+        """A solver whose supervisor was killed has no time limit, and no exit code to trust."""
+        if self.ending or self._read(RECORD).get("host") != platform.node():
+            return
+        with suppress(psutil.Error):
+            if solver := _process(self._read(SOLVER)):
+                for process in (*solver.children(recursive=True), solver):
+                    process.kill()
 
     def _read(self, name: str) -> dict[str, Any]:
         try:
             return json.loads((self.folder / name).read_bytes())
         except (OSError, ValueError):
             return {}
+
+
+def _process(record: dict[str, Any]) -> Any:
+    """The recorded process if it still runs. Ids are reused, so its start time must match too."""
+    with suppress(psutil.Error, KeyError):
+        process = psutil.Process(record["pid"])
+        same = abs(process.create_time() - record["started"]) < _CLOCK_SLACK
+        if same and process.status() != psutil.STATUS_ZOMBIE:
+            return process
+    return None
 
 
 def _identity(job: Job) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +46,9 @@ class Inputs:
                     "for a result. Remove it from the inputs."
                 )
 
-    def names(self, known: Collection[str]) -> set[str]:
-        """The placeholders that the templates use."""
-        return set().union(*(deck.names(known) for deck in self._decks.values()))
+    def check(self, example: Mapping[str, Any]) -> set[str]:
+        """The placeholders that the templates use, checked against these values."""
+        return set().union(*(deck.check(example) for deck in self._decks.values()))
 
     def place(self, folder: Path, values: Mapping[str, Any]) -> None:
         """Put everything into the folder."""
@@ -105,4 +105,8 @@ def _holds(source: Path, output: str) -> bool:
 
 
 def _copy(source: Path, folder: Path) -> None:
-    (shutil.copytree if source.is_dir() else shutil.copy2)(source, folder / source.name)
+    if not source.is_dir():
+        shutil.copy2(source, folder / source.name)
+        return
+    # A link to nowhere, such as an editor's lock, has nothing to copy.
+    shutil.copytree(source, folder / source.name, ignore_dangling_symlinks=True)

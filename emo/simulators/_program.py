@@ -23,7 +23,7 @@ from emo.simulators._templates import Template
 
 _PARAMS = "params.json"
 _BUILT_IN = ("params", "results", "here", "python", "folder", "id")
-_STOP = ".stop"
+_FULL_DISK = 2**20  # free bytes
 _STOP_PATIENCE = 6.0  # seconds
 _TAIL_BYTES, _TAIL_LINES = 4000, 15
 
@@ -85,24 +85,32 @@ class Program(Resumable):
 
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Run once, outside any study, and return every output found."""
-        self._begin(list(params))
-        return self._evaluate(Job(uuid.uuid4().hex, 0, 0, dict(params), ()))
+        return self._once(dict(params), ())
 
-    def _check(self, variables: list[str]) -> None:
-        """Refuse an unknown or ambiguous placeholder."""
-        known = [*variables, *_BUILT_IN]
+    def _once(self, params: dict[str, Any], outputs: tuple[str, ...]) -> dict[str, Any]:
+        job = Job(uuid.uuid4().hex, 0, 0, params, outputs)
+        self._begin(job.study, params)
+        try:
+            return self._evaluate(job)
+        except KeyboardInterrupt:
+            self._stop(job.study)
+            raise
+
+    def _check(self, example: dict[str, Any]) -> None:
+        """Refuse a placeholder that is unknown, ambiguous, or in a format that does not fit."""
+        values = self._values(self._root, 0, example)
         with about("command"):
-            used = set().union(*(word.names(known) for word in self._command))
-        if clash := sorted((used | self._inputs.names(known)) & set(variables) & set(_BUILT_IN)):
+            used = set().union(*(word.check(values) for word in self._command))
+        if clash := sorted((used | self._inputs.check(values)) & set(example) & set(_BUILT_IN)):
             raise InputError(
                 f"{listed(clash)} is both a variable and built in. Rename the variable."
             )
 
-    def _begin(self, variables: list[str]) -> None:
-        self._check(variables)
+    def _begin(self, study: str, example: dict[str, Any]) -> None:
+        self._check(example)
         try:
             self._root.mkdir(parents=True, exist_ok=True)
-            (self._root / _STOP).unlink(missing_ok=True)
+            self._stop_file(study).unlink(missing_ok=True)
         except OSError as error:
             raise self._unwritable(error) from None
 
@@ -111,29 +119,36 @@ class Program(Resumable):
             attempt.wait()
             if attempt.ending.get("kind") not in (None, "stopped"):
                 return self._collect(attempt, job)
-        if (self._root / _STOP).exists():
+        if self._stop_file(job.study).exists():
             raise Stopped
         try:
             attempt = Attempt.fresh(self._root, job.trial)
-            attempt.run(job, self._prepare(attempt.folder, job), self._timeout, self._root / _STOP)
+            attempt.run(
+                job, self._prepare(attempt.folder, job), self._timeout, self._stop_file(job.study)
+            )
         except InputError as error:
             raise SimulatorError(f"could not start: {error}") from None
         except OSError as error:
             raise self._unwritable(error) from None
         return self._collect(attempt, job)
 
-    def _stop(self) -> None:
+    def _stop(self, study: str) -> None:
         """By a file, which reaches supervisors on other hosts and those of a killed run alike."""
-        (self._root / _STOP).touch()
-        running = [a for a in map(Attempt, self._root.glob("*-*")) if a.is_running()]
+        self._stop_file(study).touch()
         deadline = time.monotonic() + _STOP_PATIENCE
-        while any(attempt.is_running() for attempt in running) and time.monotonic() < deadline:
-            time.sleep(0.05)
+        while Attempt.running(self._root, study) and time.monotonic() < deadline:
+            time.sleep(0.1)
+
+    def _stop_file(self, study: str) -> Path:
+        return self._root / f".stop-{study}"
+
+    def _values(self, folder: Path, trial: int, params: dict[str, Any]) -> dict[str, Any]:
+        paths = folder / _PARAMS, folder / self._results, self._here, sys.executable, folder
+        return dict(zip(_BUILT_IN, [*map(str, paths), trial], strict=True)) | params
 
     def _prepare(self, folder: Path, job: Job) -> list[str]:
         """Fill the folder, and return the command."""
-        built_in = folder / _PARAMS, folder / self._results, self._here, sys.executable, folder
-        values = dict(zip(_BUILT_IN, [*map(str, built_in), job.trial], strict=True)) | job.params
+        values = self._values(folder, job.trial, job.params)
         (folder / _PARAMS).write_text(json.dumps(job.params, indent=2))
         self._inputs.place(folder, values)
         program, *arguments = (word.fill(values) for word in self._command)
@@ -160,6 +175,9 @@ class Program(Resumable):
                 )
             case _:
                 summary = "crash: the solver's supervisor was killed, or could not write"
+        if shutil.disk_usage(attempt.folder).free < _FULL_DISK:  # no fault of the point
+            attempt.forget_ending()
+            raise self._unwritable(OSError("no space is left"))
         output = _tail(attempt.folder / STDERR) or _tail(attempt.folder / STDOUT)
         raise SimulatorError(f"{summary}\nFolder: {attempt.folder}\n{output}".strip())
 
@@ -174,7 +192,7 @@ class Program(Resumable):
 
     def _unwritable(self, error: OSError) -> StorageError:
         return StorageError(
-            f"Cannot prepare a trial in {self._root} ({error}). The disk may be full or the folder "
+            f"Cannot run a trial in {self._root} ({error}). The disk may be full or the folder "
             "read-only. Mend that and run again; no result is lost."
         )
 

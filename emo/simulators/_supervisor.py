@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
-RECORD, ENDING = ".emo-job.json", ".emo-ending.json"
+RECORD, SOLVER, ENDING = ".emo-job.json", ".emo-solver.json", ".emo-ending.json"
 HEARTBEAT = 5.0  # seconds between touches of the record, the sign of life for other hosts
 _POLL = 0.1
 _GRACE = 2.0  # seconds for the solver to tidy up, such as to return a licence
@@ -36,9 +36,14 @@ def supervise(command: list[str], timeout: float | None, stop: str) -> dict[str,
             return {"kind": "unstartable", "error": getattr(error, "strerror", None) or str(error)}
     start = beat = time.monotonic()
     try:
+        write_whole(Path(SOLVER), {"pid": solver.pid, "started": time.time()})
         while not signals and not Path(stop).exists():
             with suppress(subprocess.TimeoutExpired):
-                return {"kind": "exit", "code": solver.wait(_POLL)}
+                if code := solver.wait(_POLL):
+                    time.sleep(_POLL)  # a batch queue signals every process, in some order
+                if code and (signals or Path(stop).exists()):
+                    break
+                return {"kind": "exit", "code": code}
             now = time.monotonic()
             if timeout is not None and now - start >= timeout:
                 return {"kind": "time-out", "seconds": timeout}
@@ -65,6 +70,14 @@ def _end_group(solver: subprocess.Popen[bytes]) -> None:
     solver.wait()
 
 
+def _flush_folder() -> None:
+    """After a power cut, an ending must not stand beside an empty results file."""
+    for path in Path().iterdir():
+        if path.is_file() and not path.is_symlink():
+            with suppress(OSError), path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
 def write_whole(path: Path, data: dict[str, Any]) -> None:
     """Write JSON so that a reader finds all of it or no file."""
     partial = path.with_name(f"{path.name}.partial")
@@ -75,4 +88,6 @@ def write_whole(path: Path, data: dict[str, Any]) -> None:
 if __name__ == "__main__":
     # No orders: emo died before it had recorded this process, so nobody would find the solver.
     if orders := sys.stdin.read():
-        write_whole(Path(ENDING), supervise(**json.loads(orders)))
+        ending = supervise(**json.loads(orders))
+        _flush_folder()
+        write_whole(Path(ENDING), ending)

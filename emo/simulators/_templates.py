@@ -25,9 +25,11 @@ class Template:
         self._pattern = re.compile("|".join([*doubled, name]))
         self._text = text
 
-    def names(self, known: Collection[str]) -> set[str]:
-        """The names used. An unknown one is an InputError."""
-        return {self._field(m, known)[0] for m in self._pattern.finditer(self._text) if m.lastgroup}
+    def check(self, example: Mapping[str, Any]) -> set[str]:
+        """The names used. One that these values lack, or do not fit, is an InputError."""
+        self.fill(example)
+        matches = self._pattern.finditer(self._text)
+        return {self._field(match, example)[0] for match in matches if match.lastgroup}
 
     def fill(self, values: Mapping[str, Any]) -> str:
         """The text with the values in place; a float at full precision unless a format is given."""
@@ -66,10 +68,10 @@ class Deck:
         self._template = Template(data.decode(self._encoding, self._errors), delimiters)
         self._mode = source.stat().st_mode
 
-    def names(self, known: Collection[str]) -> set[str]:
-        """The names used."""
+    def check(self, example: Mapping[str, Any]) -> set[str]:
+        """As `Template.check`."""
         with about(self._subject):
-            return self._template.names(known)
+            return self._template.check(example)
 
     def write(self, target: Path, values: Mapping[str, Any]) -> None:
         """Write the filled deck, executable if its template is."""

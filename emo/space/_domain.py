@@ -29,11 +29,10 @@ class Domain:
         self.axes = axes
         self.blocks = [slice(end - axis.width, end) for axis, end in zip(axes, ends, strict=True)]
         self.width = sum(axis.width for axis in axes)
-        self.size = math.prod(min(float(axis.size), 1e300) for axis in axes)
+        self.size = math.prod(float(axis.size) for axis in axes)
         self.slacks = slacks
         self.ordered = self._by_column([axis.ordered for axis in axes]).astype(bool)
         self.continuous = self._by_column([axis.size == math.inf for axis in axes]).astype(bool)
-        self._resolution = self._by_column([axis.resolution for axis in axes])
 
     def from_uniform(self, uniform: Floats) -> Floats:
         """The points that a design in [0, 1], with one column for each axis, stands for."""
@@ -102,6 +101,15 @@ class Domain:
         index = np.indices([int(axis.size) for axis in self.axes]).reshape(len(self.axes), -1)
         points = self._join([a.everything()[i] for a, i in zip(self.axes, index, strict=True)])
         return points[self.allowed(points)]
+
+    @cached_property
+    def _resolution(self) -> Floats:
+        """The axes' own, and finer where the constraints leave little of a real range."""
+        resolution = self._by_column([axis.resolution for axis in self.axes])
+        if self.slacks is None:
+            return resolution
+        extent = np.maximum(np.ptp(self._inside, axis=0), 1e-9)
+        return resolution * np.where(self.continuous, extent, 1.0)
 
     @cached_property
     def _inside(self) -> Floats:

@@ -21,6 +21,7 @@ from emo.errors import InputError
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 250
+_ROUNDING = 1e-15
 
 Expression = Callable[[Mapping[str, Any]], Any]
 
@@ -58,7 +59,12 @@ class Inequality:
     def slack(self, values: Mapping[str, Any]) -> Floats:
         """larger − smaller, or NaN where the arithmetic is undefined."""
         with np.errstate(all="ignore"):
-            return np.subtract(self.larger(values), self.smaller(values))
+            larger, smaller = self.larger(values), self.smaller(values)
+            slack = np.subtract(larger, smaller)
+            # 0.1 + 0.2 <= 0.3 holds as the user means it.
+            return np.where(
+                np.abs(slack) < _ROUNDING * np.minimum(np.abs(larger), np.abs(smaller)), 0.0, slack
+            )
 
     def holds(self, slack: Floats) -> Mask:
         """Whether each slack meets the inequality."""

@@ -83,6 +83,10 @@ class Space:
         columns = [axis.decode(self._block(name, points)) for name, axis in self._axes.items()]
         return [dict(zip(self._axes, row, strict=True)) for row in zip(*columns, strict=True)]
 
+    def central(self) -> Params:
+        """An allowed point at or near the middle."""
+        return self.decode(self.domain.central())[0]
+
     def _block(self, name: str, points: Floats) -> Floats:
         if name in self._blocks:
             return points[:, self._blocks[name]]

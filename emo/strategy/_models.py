@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from emo._types import Floats, Ints, Mask
-from emo.pareto._dominance import non_dominated, ranks
+from emo.pareto._dominance import non_dominated
+from emo.pareto._sorting import ranks
 from emo.strategy._data import Memory, Results
 from emo.strategy._output_model import OutputModel
 from emo.strategy._refit import Fit
@@ -109,7 +110,7 @@ def _most_useful(results: Results) -> Ints:
     if n <= MOST_SAMPLES:
         return np.arange(n)
     priority = np.random.default_rng(0).random(n)  # a row keeps its number as n grows
-    best = np.lexsort((priority, ranks(results.objectives), ~results.feasible))
+    best = np.lexsort((priority, ranks(results.objectives, MOST_SAMPLES), ~results.feasible))
     priority[best[: MOST_SAMPLES // 2]] = priority[-MOST_SAMPLES // 5 :] = -1
     return np.sort(np.argsort(priority, kind="stable")[:MOST_SAMPLES])
 

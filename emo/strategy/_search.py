@@ -43,6 +43,11 @@ def unseen_sample(domain: Domain, count: int, seen: Floats, rng: np.random.Gener
         points = rng.permutation(domain.listing[domain.unseen(domain.listing, seen)])
         if len(points) > 0:
             return points[:count]
+    if domain.size == np.inf:  # trials lie closer than the resolution, but are still distinct
+        points = domain.sample(count, rng)
+        known = {row.tobytes() for row in seen}
+        if len(points := points[[row.tobytes() not in known for row in points]]) > 0:
+            return points
     raise Exhausted("Every allowed point has been proposed. Widen the variables to go on.")
 
 

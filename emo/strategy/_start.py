@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from emo._types import Floats
-from emo.design._maximin import maximin
+from emo.design._single import maximin
 from emo.space._domain import Domain
 from emo.strategy._search import unseen_sample
 

@@ -71,16 +71,19 @@ class Analysis:
         return dict(zip(outputs.objectives, corner.tolist(), strict=True))
 
     def stalled(self, count: int, tolerance: float) -> bool:
-        """Whether the last `count` results raised the hypervolume by no more than this share."""
+        """Whether the last `count` trials raised the hypervolume by no more than this share."""
         with self.ledger.session() as transaction:
             design = transaction.get("memory").get("design_size", 0)
+        revisions = sorted(record.revision for record in self.ledger.having("done", "failed"))
         done, values, feasible = self._judged()
-        if len(done) < max(design, 1) + count:
+        if len(revisions) < max(design, 1) + count or not feasible.any():
             return False
-        earlier = np.argsort(np.argsort([record.revision for record in done])) < len(done) - count
-        corner = self._corner(values[feasible], None)
-        now, before = (hypervolume(values[mask], corner) for mask in (feasible, feasible & earlier))
-        return now > 0 and now - before <= tolerance * now
+        earlier = np.array([record.revision < revisions[-count] for record in done])[feasible]
+        shares = self._relative(values[feasible])
+        now, before = (
+            hypervolume(part, np.ones(part.shape[1])) for part in (shares, shares[earlier])
+        )
+        return now - before <= tolerance * now
 
     def predict(self, points: Any) -> Prediction:
         """The objectives and the constrained outputs at the points."""
@@ -108,6 +111,20 @@ class Analysis:
             return done, *self.navigator.models().judged
         values = definition.outputs.minimised([record.outcome.values for record in done])
         return done, values, definition.feasible(done)
+
+    def _relative(self, values: Floats) -> Floats:
+        """The values from 0 at the best to 1 at a reference point that measures progress.
+
+        That is the user's if the front reaches it. Otherwise it lies just past the front, since
+        a wild value would make every gain look small.
+        """
+        front = values[non_dominated(values)]
+        ideal, nadir = front.min(axis=0), front.max(axis=0)
+        near = np.maximum(nadir + _REFERENCE_MARGIN * (nadir - ideal), np.median(values, axis=0))
+        given = self.ledger.definition.outputs.minimised([self.ledger.definition.reference])[0]
+        reached = not (front >= given).any(axis=1).all()
+        span = np.where(np.isfinite(given) & reached, given, near) - ideal
+        return (values - ideal) / np.where(span > 0, span, np.inf)
 
     def _corner(self, values: Floats, reference: Any) -> Floats:
         """The reference point, minimised. Where none is given it lies past the worst value.

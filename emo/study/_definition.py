@@ -1,5 +1,6 @@
 """What a study is about: everything given to `Study` but the path."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -161,4 +162,4 @@ def _renamed(kind: str, before: Mapping[str, Any], now: Mapping[str, Any]) -> It
 
 
 def _is_numeric(value: object) -> bool:
-    return isinstance(value, int | float)
+    return isinstance(value, int | float) and math.isfinite(value)

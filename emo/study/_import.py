@@ -1,6 +1,5 @@
 """Results from a table: all of them or none."""
 
-import json
 import math
 from collections import Counter
 from typing import Any
@@ -39,9 +38,8 @@ class _Importer:
         self._extras = [heading for heading in table.headings if heading not in table.expected]
         self._told: dict[int, tuple[Row, Outcome]] = {}
         # So that a table imported twice adds nothing the second time.
-        self._earlier = Counter(
-            self._key(r.params, r.outcome) for r in ledger.having("done", "failed")
-        )
+        earlier = ledger.having("done", "failed", *([] if replace else ["withdrawn"]))
+        self._earlier = Counter(self._key(r.params, r.outcome.before_withdrawal()) for r in earlier)
         missing = [name for name in self._outputs.names if name not in table.headings]
         if missing and own["state"] not in table.headings:
             other = near(missing[0], self._extras)
@@ -73,8 +71,11 @@ class _Importer:
                 raise InputError(
                     f"trial {record.id} has another result in row {first.number}. Keep one."
                 )
-            if self._rounds_to(record.outcome, outcome):
-                return "known"
+            stored = record.outcome
+            if self._rounds_to(stored.before_withdrawal(), outcome):
+                withdrawn = stored.state == "withdrawn"
+                if not self._replace or not (withdrawn or self._adds_to(stored, outcome)):
+                    return "withdrawn" if withdrawn else "known"
             self._ledger.settle(record.id, outcome, self._replace)
         return "told" if outcome.state == "done" else "failed"
 
@@ -86,6 +87,13 @@ class _Importer:
                 math.isclose(stored.values[n], read.values[n], rel_tol=1e-14)
                 for n in self._outputs.names
             )
+        )
+
+    def _adds_to(self, stored: Outcome, read: Outcome) -> bool:
+        """Whether the row has another reason, or other extra outputs."""
+        extras = [name for name in self._extras if name in read.values]
+        return read.reason != stored.reason or any(
+            read.values[n] != stored.values.get(n) for n in extras
         )
 
     def _record(self, row: Row, params: dict[str, Any]) -> Record:
@@ -131,6 +139,9 @@ class _Importer:
         """None for a row whose results are not in yet."""
         cells = {name: row.cells[name] for name in self._outputs.names if name in row.cells}
         state = row.cells.get(self._own["state"])
+        if str(state).lower() in _FAILED and self._all_finite(cells):
+            with row.about(self._own["state"]):
+                raise InputError("it says failed, but the row has results. Clear one or the other.")
         if any(str(cell).lower() in _FAILED for cell in (state, *cells.values())):
             return failure(row.cells.get(self._own["reason"], "reported as failed"))
         if not cells:
@@ -146,9 +157,20 @@ class _Importer:
                 values[name] = read(row.cells[name])
         return self._outputs.outcome(values)
 
+    def _all_finite(self, cells: dict[str, Any]) -> bool:
+        values = [self._table.value(cell) for cell in cells.values()]
+        whole = len(cells) == len(self._outputs.names)
+        return whole and all(is_number(value) and math.isfinite(value) for value in values)
+
     def _key(self, params: dict[str, Any], outcome: Outcome) -> str:
         values = [outcome.values[n] for n in self._outputs.names] if outcome.state == "done" else []
-        return json.dumps([params, values], sort_keys=True)
+        point = [params[name] for name in self._space.variables]
+        return repr(
+            [
+                outcome.state,
+                *(f"{v:.13g}" if isinstance(v, float) else v for v in (*point, *values)),
+            ]
+        )
 
 
 def _listed_values(variable: Variable) -> tuple[Any, ...]:

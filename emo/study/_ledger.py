@@ -122,8 +122,7 @@ class Ledger:
             )
             raise InputError(f"There is no trial {shown(id_)}. {known}.")
         record = self.records[int(id_)]
-        # By x, because simulators often change the dict that they are given.
-        if isinstance(trial, Trial) and set(trial.x.tolist()) != set(record.params.values()):
+        if isinstance(trial, Trial) and not _same_point(trial, record):
             raise InputError(f"This trial {id_} is from another study. Use add(params, values).")
         return record
 
@@ -174,6 +173,11 @@ class Ledger:
         for record in transaction.records_since(self.revision):
             self.records[record.id : record.id + 1] = [record]
             self.revision = max(self.revision, record.revision)
+
+
+def _same_point(trial: Trial, record: Record) -> bool:
+    """Simulators often change the dict or the array that they are given, so either may vouch."""
+    return trial.params == record.params or set(trial.x.tolist()) == set(record.params.values())
 
 
 def repeats(before: Outcome, outcome: Outcome) -> bool:

@@ -59,8 +59,11 @@ class Outputs:
         self.names = list(dict.fromkeys([*goals, *constrained]))
         self.signs = np.array([1.0 if goal == "min" else -1.0 for goal in goals.values()])
 
-    def outcome(self, values: Any) -> Outcome:
-        """Told values, checked. NaN or infinity in a needed output makes it a failure."""
+    def outcome(self, values: Any, lenient: bool = False) -> Outcome:
+        """Told values, checked. NaN or infinity in a needed output makes it a failure.
+
+        With `lenient`, for when nobody is there to correct it, an odd extra is kept as text.
+        """
         given = as_record("The result", values, self.names)
         for name in self.names:
             if name not in given:
@@ -71,7 +74,8 @@ class Outputs:
                     + f". It needs {listed(self.names)}."
                 )
         needed = {name: _as_float(name, given[name]) for name in self.names}
-        extra = {key: _as_json(key, value) for key, value in given.items() if key not in needed}
+        others = {str(k) if lenient else k: v for k, v in given.items() if k not in needed}
+        extra = {key: _as_json(key, value, lenient) for key, value in others.items()}
         if broken := [f"{name} = {v}" for name, v in needed.items() if not math.isfinite(v)]:
             return Outcome("failed", needed | extra, f"non-finite value: {', '.join(broken)}")
         return Outcome("done", needed | extra)
@@ -115,7 +119,7 @@ def _as_float(name: str, value: Any) -> float:
     raise InputError(f"{shown(name)} must be a number; got {shown(value)}.")
 
 
-def _as_json(name: Any, value: Any) -> Any:
+def _as_json(name: Any, value: Any, lenient: bool) -> Any:
     def plain(item: Any) -> Any:
         return item.tolist() if hasattr(item, "tolist") else item.__fspath__()
 
@@ -123,7 +127,8 @@ def _as_json(name: Any, value: Any) -> Any:
         if isinstance(name, str):
             return json.loads(json.dumps(value, default=plain))
     except (AttributeError, TypeError, ValueError, RecursionError):
-        pass
+        if lenient:
+            return str(value)
     raise InputError(
         f"The extra output {shown(name)} cannot be stored; got {shown(value)}. "
         "Use a string as its name, and numbers, text, lists or dicts as its value."

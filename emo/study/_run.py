@@ -76,12 +76,15 @@ class Run:
         self._set_reason(None)
         self._save()
         if self._program is not None:
-            self._program._begin(list(self._ledger.definition.space.variables))
+            self._program._begin(str(self._ledger.uid), self._ledger.definition.space.central())
         self._unfinished.extend(r for r in self._ledger.having("pending") if r.source == "run")
 
     def _fill(self) -> bool:
         """Start trials until the workers are busy or a limit is met. Says whether any runs."""
-        workers = self._workers()
+        try:
+            workers = self._workers()
+        except (RuntimeError, OSError) as error:
+            raise _lost_executor(error) from None
         while len(self._running) < workers and (record := self._next_trial()):
             definition = self._ledger.definition
             params = {name: record.params[name] for name in definition.space.variables}
@@ -110,7 +113,7 @@ class Run:
     def _start(self, job: Job) -> None:
         try:
             future = self._pool.submit(job)
-        except BrokenExecutor as error:
+        except (RuntimeError, OSError) as error:  # broken, or shut down
             raise _lost_executor(error) from None
         self._running[job.trial] = job, future
         future.add_done_callback(lambda _: self._finished.put(job.trial))
@@ -150,7 +153,7 @@ class Run:
         if isinstance(returned, Outcome):
             return returned
         try:
-            return self._ledger.definition.outputs.outcome(returned)
+            return self._ledger.definition.outputs.outcome(returned, lenient=True)
         except InputError as error:
             return failure(f"unreadable result: {error}\nThe simulator returned {returned!r}")
 
@@ -179,7 +182,7 @@ class Run:
                 if future.done() and (outcome := self._outcome(future)).state == "done":
                     self._unsaved[trial] = outcome
         if self._program is not None and self._running:
-            self._program._stop()
+            self._program._stop(str(self._ledger.uid))
         for _, future in self._running.values():
             with suppress(Exception):  # the executor may be what went wrong
                 future.cancel()
@@ -220,8 +223,11 @@ def only_run(path: Path | None) -> Iterator[None]:
 
 
 def _lost_executor(error: BaseException) -> SimulatorError:
+    advice = (
+        " If the simulator crashes its process, use workers=... without an executor, which fails "
+        "only that trial."
+    )
     return SimulatorError(
         f"The executor stopped working ({type(error).__name__}: {error}). The running trials stay "
-        "pending, and the next run takes them up. If the simulator crashes its process, use "
-        "workers=... without an executor, which fails only that trial."
+        "pending, and the next run takes them up." + advice * isinstance(error, BrokenExecutor)
     )

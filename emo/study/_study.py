@@ -16,7 +16,7 @@ from emo.study._rows import trial_table
 from emo.study._run import Run, only_run
 from emo.study._stopping import Limits
 from emo.study._store import Store
-from emo.study._trial import WITHDRAWN, Outcome, Record, Trial
+from emo.study._trial import Outcome, Record, Trial
 from emo.study._workers import capacity, pool_for
 
 if TYPE_CHECKING:
@@ -127,7 +127,9 @@ class Study:
 
     def withdraw(self, trial: Trial | int) -> None:
         """Give up a pending trial, or take back a wrong result. The search forgets the point."""
-        self._ledger.settle(trial, WITHDRAWN, replace=True)
+        with self._ledger.session(write=True):
+            outcome = self._ledger.find(trial).outcome._replace(state="withdrawn")
+            self._ledger.settle(trial, outcome, replace=True)
 
     def run(
         self,
@@ -163,7 +165,7 @@ class Study:
         time_limit : seconds or text such as "2h", optional
             After this no trial starts. Running ones are awaited.
         plateau, tolerance : int and float, optional
-            Stop when the last `plateau` results raised the hypervolume by no more than the share
+            Stop when the last `plateau` trials raised the hypervolume by no more than the share
             `tolerance`.
         progress : bool
             Show a bar on standard error.
@@ -182,8 +184,8 @@ class Study:
         for name, function in {"simulate": simulate, "callback": callback or print}.items():
             if not callable(function):
                 raise InputError(f"{name} must be a function; got {shown(function)}.")
-        if budget is None and time_limit is None and plateau is None:
-            raise InputError("Say when to stop: give a budget, a time_limit or a plateau.")
+        if budget is None and time_limit is None:
+            raise InputError("Say when to stop: give a budget or a time_limit.")
         limits = Limits(budget, time_limit, plateau, tolerance)
         retries = as_count("retries", retries, 0, MAX_RETRIES)
         slots = capacity(

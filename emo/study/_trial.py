@@ -44,15 +44,20 @@ class Trial:
 
 
 class Outcome(NamedTuple):
-    """What became of a trial. A withdrawn trial keeps its id and is otherwise ignored."""
+    """What became of a trial. A withdrawn trial keeps its id and values, and is ignored."""
 
     state: State | Literal["withdrawn"]
     values: dict[str, Any]
     reason: str | None = None
 
+    def before_withdrawal(self) -> "Outcome":
+        """What a withdrawn trial had been; any other as it is."""
+        return self._replace(
+            state="failed" if self.reason else "done" if self.values else "pending"
+        )
+
 
 PENDING = Outcome("pending", {})
-WITHDRAWN = Outcome("withdrawn", {})
 
 Source = Literal["ask", "run", "add"]
 

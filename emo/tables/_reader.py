@@ -47,20 +47,15 @@ class Table:
         text = str(cell)
         if text.lower() in _SPREADSHEET_ERRORS:
             return math.nan
-        readings = {r for mark in self._marks if (r := parse_number(text, mark)) is not None}
-        if not readings and decimal_marks(text):
+        marks = self.decimal or decimal_marks(text)
+        if marks == ".," and any(mark in text for mark in marks):
+            marks = self._settled(text)
+        if not marks or (number := parse_number(text, marks[0])) is None:
+            kind = f" with the decimal mark {marks!r}" if marks else ""
             raise InputError(
-                f"{shown(text)} has another decimal mark than {self._marks!r}, which the table "
-                "uses. Use one mark throughout."
+                f"{shown(text)} is not a number{kind}. Give plain numbers, without units."
             )
-        if not readings:
-            raise InputError(f"{shown(text)} is not a number. Give plain numbers, without units.")
-        if len(readings) > 1 and any(mark in text for mark in ".,"):
-            raise InputError(
-                f"{shown(text)} could be {' or '.join(f'{r:.12g}' for r in sorted(readings))}. "
-                "Say which mark is decimal, with --decimal . or --decimal ,"
-            )
-        return readings.pop()
+        return number
 
     def value(self, cell: Any) -> Any:
         """The cell as a number where it is one, and otherwise as text."""
@@ -68,23 +63,36 @@ class Table:
             return cell
         text = str(cell)
         padded = text.startswith("0") and text[1:2].isdigit()  # such as the part number 007
-        if padded or not any(parse_number(text, mark) is not None for mark in self._marks):
+        if padded or not decimal_marks(text):
             return text
         return (
             int(text) if text.isascii() and text.isdigit() and len(text) < 99 else self.number(text)
         )
 
+    def _settled(self, text: str) -> str:
+        """The decimal mark of a number like 1,234, by the cells that can be read in one way only."""
+        point, comma, grouped = self._evidence
+        if "," in text and comma != (point and (grouped or self.delimiter == ",")):
+            return "," if comma else "."
+        if "." in text and (point != comma or not (comma or self.delimiter == ";")):
+            return "," if comma else "."
+        readings = sorted(parse_number(text, mark) or 0.0 for mark in ".,")
+        raise InputError(
+            f"{shown(text)} could be {readings[0]:.12g} or {readings[1]:.12g}. "
+            "Say which mark is decimal, with --decimal . or --decimal ,"
+        )
+
     @cached_property
-    def _marks(self) -> str:
-        """The decimal marks still possible, after the expected columns have had their say."""
-        if self.decimal:
-            return self.decimal
+    def _evidence(self) -> tuple[bool, bool, bool]:
+        """Whether some cell has a decimal point, a decimal comma, and commas between thousands.
+
+        Points alone do not make a comma one between thousands: emo writes points, and its user may
+        type commas beside them.
+        """
         cells = (row.cells.get(name) for row in self.rows for name in self.expected)
-        found = [decimal_marks(cell) for cell in cells if isinstance(cell, str)]
-        if "." in found or "," in found:
-            return max(".,", key=found.count)
-        commas = any("," in str(row.cells.get(n)) for row in self.rows for n in self.expected)
-        return ".," if commas or self.delimiter == ";" else "."
+        found = {(decimal_marks(cell), "," in cell) for cell in cells if isinstance(cell, str)}
+        marks = {mark for mark, _ in found}
+        return "." in marks, "," in marks, (".", True) in found
 
 
 def read_table(
@@ -164,10 +172,15 @@ def _headings(cells: list[Any], expected: Sequence[str]) -> list[str | None]:
     return headings
 
 
+def _spelling(cells: list[Any]) -> list[str]:
+    return [str(cell).casefold() for cell in cells]
+
+
 def _rows(grid: Grid, header: int, headings: list[str | None]) -> Iterator[Row]:
+    repeated = _spelling(grid.rows[header])
     for number, cells in grid.rows.items():
         comment = len(cells) == 1 and not is_number(cells[0]) and str(cells[0]).startswith("# ")
-        if number <= header or comment or cells == grid.rows[header]:
+        if number <= header or comment or _spelling(cells) == repeated:
             continue
         if len(cells) > len(headings):
             raise InputError(

@@ -15,6 +15,7 @@ from emo.tables._formulas import defused
 Rows = Sequence[Sequence[Any]]
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_SHEET_COLUMNS = 16_384
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -65,6 +66,8 @@ def _as_xlsx(headings: Sequence[str], rows: Rows) -> bytes:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
+    if len(headings) > _SHEET_COLUMNS:
+        raise InputError(f"A sheet holds {_SHEET_COLUMNS:,} columns, too few. Write a .csv file.")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("emo")
     sheet.freeze_panes = "A2"

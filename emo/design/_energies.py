@@ -1,0 +1,122 @@
+"""Each criterion as a smooth sum, and how a swap changes it without summing anew.
+
+A swap exchanges the levels of runs a and b in one factor. `column` is that factor's row of levels,
+before the swap. Everything is measured in levels.
+
+    criterion     sum                                        a swap costs
+    maximin       Σ pairs  (unit / distance²)^16             O(n)
+    MaxPro        Σ pairs  1 / Π_j difference_j²             O(n)
+    correlation   Σ pairs of factors  (cross product)⁴       O(d)
+    minimax       Σ probes  (nearest distance² / unit)^8     O(probes)
+
+Each `*_change` leaves what it computed in `spare`, where the matching `*_commit` finds it.
+"""
+
+import numpy as np
+
+from emo._compile import compiled, compiled_sum
+from emo._types import Floats
+
+MAXIMIN, MAXPRO, CORRELATION, MINIMAX = range(4)
+PAIR_POWER, PROBE_POWER, CROSS_POWER = 16, 8, 4
+
+
+@compiled_sum
+def repulsion(squared: Floats, run: int, unit: float) -> float:
+    """The maximin sum of one row of squared distances, whose own entry is infinite."""
+    total = 0.0
+    for k in range(squared.shape[1]):
+        total += (unit / squared[run, k]) ** PAIR_POWER
+    return total
+
+
+@compiled_sum
+def maximin_change(
+    column: Floats, a: int, b: int, squared: Floats, unit: float, spare: Floats
+) -> float:
+    """`squared` is the (n, n) matrix of squared distances."""
+    level_a, level_b = column[a], column[b]
+    for k in range(len(column)):
+        shift = (level_b - level_a) * (level_b + level_a - 2 * column[k])
+        spare[0, k], spare[1, k] = squared[a, k] + shift, squared[b, k] - shift
+    spare[0, b] = spare[1, a] = squared[a, b]
+    after = repulsion(spare, 0, unit) + repulsion(spare, 1, unit)
+    return after - repulsion(squared, a, unit) - repulsion(squared, b, unit)
+
+
+@compiled_sum
+def maxpro_change(column: Floats, a: int, b: int, terms: Floats, spare: Floats) -> float:
+    """`terms` is the (n, n) matrix of the pairs' terms, with 0 on the diagonal."""
+    level_a, level_b = column[a], column[b]
+    for k in range(len(column)):
+        ratio = ((level_a - column[k]) / (level_b - column[k])) ** 2
+        spare[0, k], spare[1, k] = terms[a, k] * ratio, terms[b, k] / ratio
+    spare[0, a] = spare[1, b] = 0.0
+    spare[0, b] = spare[1, a] = terms[a, b]
+    change = 0.0
+    for k in range(len(column)):
+        change += spare[0, k] + spare[1, k] - terms[a, k] - terms[b, k]
+    return change
+
+
+@compiled
+def pairs_commit(a: int, b: int, matrix: Floats, spare: Floats) -> None:
+    """For maximin and MaxPro alike."""
+    for k in range(len(matrix)):
+        matrix[a, k] = matrix[k, a] = spare[0, k]
+        matrix[b, k] = matrix[k, b] = spare[1, k]
+
+
+@compiled
+def correlation_change(
+    levels: Floats, factor: int, a: int, b: int, cross: Floats, spare: Floats
+) -> float:
+    """`cross` is the (d, d) matrix of the centred factors' products, with 0 on the diagonal."""
+    change, step = 0.0, levels[factor, b] - levels[factor, a]
+    for j in range(len(levels)):
+        spare[j] = 0.0 if j == factor else cross[factor, j] + step * (levels[j, a] - levels[j, b])
+        change += spare[j] ** CROSS_POWER - cross[factor, j] ** CROSS_POWER
+    return change
+
+
+@compiled
+def correlation_commit(factor: int, cross: Floats, spare: Floats) -> None:
+    """Row and column."""
+    for j in range(len(cross)):
+        cross[factor, j] = cross[j, factor] = spare[j]
+
+
+@compiled_sum
+def minimax_change(
+    column: Floats,
+    a: int,
+    b: int,
+    along: Floats,
+    reach: Floats,
+    nearest: Floats,
+    unit: float,
+    spare: Floats,
+) -> float:
+    """`reach` (n, c) holds the squared distances to c probes, and `along` their places in this factor."""
+    level_a, level_b = column[a], column[b]
+    for i in range(len(along)):
+        shift = (level_b - level_a) * (level_b + level_a - 2 * along[i])
+        spare[0, i], spare[1, i] = reach[a, i] + shift, reach[b, i] - shift
+        spare[2, i] = min(nearest[i], min(spare[0, i], spare[1, i]))
+    for i in range(len(along)):
+        if min(reach[a, i], reach[b, i]) <= nearest[i] <= spare[2, i]:  # its nearest run has left
+            least = min(spare[0, i], spare[1, i])
+            for run in range(len(column)):
+                least = min(least, np.inf if run == a or run == b else reach[run, i])  # noqa: SIM109
+            spare[2, i] = least
+    change = 0.0
+    for i in range(len(along)):
+        change += (spare[2, i] / unit) ** PROBE_POWER - (nearest[i] / unit) ** PROBE_POWER
+    return change
+
+
+@compiled
+def minimax_commit(a: int, b: int, reach: Floats, nearest: Floats, spare: Floats) -> None:
+    """The two runs' distances, and each probe's nearest."""
+    for i in range(len(nearest)):
+        reach[a, i], reach[b, i], nearest[i] = spare[0, i], spare[1, i], spare[2, i]

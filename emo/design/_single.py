@@ -1,0 +1,151 @@
+"""Latin hypercubes that are best by one criterion."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from emo._checks import as_generator, check_option
+from emo._progress import Report, progress_bar, silent
+from emo._types import Floats, Ints
+from emo.design import _scores
+from emo.design._annealing import Annealer, Schedule
+from emo.design._covering import covering_radius
+from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX
+from emo.design._levels import Frame
+from emo.design._periodic import MOST_FACTORS, best_periodic
+
+
+class Effort(NamedTuple):
+    """How long a search is. It counts steps and never seconds, so that a seed repeats."""
+
+    swaps: float  # for each entry of the design
+    work: float  # a cap on swaps times runs
+
+
+EFFORTS = {
+    "quick": Effort(300, 1e8),
+    "normal": Effort(3_000, 2.5e9),
+    "best": Effort(400_000, 1.2e10),
+}
+
+
+class Plan(NamedTuple):
+    """How one criterion is searched."""
+
+    energy: int
+    loss: Callable[[Floats], float]  # of a design in the unit cube
+    schedule: Schedule
+    cost: float  # of a swap, against one of maximin
+    chain: float  # swaps for each entry and run, after which starting anew is the better use
+    scored: int  # how many of a chain's last stages compete
+
+
+def _inverse_separation(X: Floats) -> float:
+    with np.errstate(divide="ignore"):
+        return float(1 / np.float64(_scores.separation(X)))
+
+
+PLANS = {
+    "maximin": Plan(MAXIMIN, _inverse_separation, Schedule(2.0, 0.05, 0.2, 40), 1, 400, 40),
+    "maxpro": Plan(MAXPRO, _scores.maxpro, Schedule(0.3, 0.01, 0.4, 40), 1, 400, 10),
+    "correlation": Plan(CORRELATION, _scores.correlation, Schedule(30.0, 0.3, 0.1, 20), 10, 50, 20),
+    "minimax": Plan(MINIMAX, covering_radius, Schedule(1.0, 0.05, 0.2, 100), 1, 40, 30),
+}
+PERIODIC = 30
+
+
+def maximin(
+    n: int,
+    d: int,
+    seed: int | None = 0,
+    effort: str = "normal",
+    *,
+    levels: str = "centres",
+    progress: bool = False,
+) -> Floats:
+    """A Latin hypercube whose closest two points are far apart.
+
+    Parameters
+    ----------
+    n, d : int
+        The numbers of runs and factors.
+    seed : int or None
+        The same seed gives the same design.
+    effort : {"quick", "normal", "best"}
+        How long to search: a moment, a few seconds at most, or up to a minute.
+    levels : {"centres", "ends"}
+        Each column holds the centres of n equal cells of [0, 1], or n even steps from 0 to 1.
+    progress : bool
+        Show a bar on standard error.
+
+    Returns
+    -------
+    Array of shape (n, d).
+
+    Examples
+    --------
+    >>> sorted(maximin(4, 2)[:, 0].tolist())
+    [0.125, 0.375, 0.625, 0.875]
+    """
+    return _design("maximin", Frame.of(n, d, levels), seed, effort, progress)
+
+
+def minimax(
+    n: int,
+    d: int,
+    seed: int | None = 0,
+    effort: str = "normal",
+    *,
+    levels: str = "centres",
+    progress: bool = False,
+) -> Floats:
+    """A Latin hypercube that leaves no point of the cube far away. See `maximin` for the options."""
+    return _design("minimax", Frame.of(n, d, levels), seed, effort, progress)
+
+
+def maxpro(
+    n: int,
+    d: int,
+    seed: int | None = 0,
+    effort: str = "normal",
+    *,
+    levels: str = "centres",
+    progress: bool = False,
+) -> Floats:
+    """A Latin hypercube that fills every subset of the factors. See `maximin` for the options."""
+    return _design("maxpro", Frame.of(n, d, levels), seed, effort, progress)
+
+
+def search(
+    criterion: str, frame: Frame, effort: str, rng: np.random.Generator, report: Report = silent
+) -> Ints:
+    """The (d, n) levels of the best design found."""
+    if not frame.has_choice:
+        return frame.random(1, rng)[0]
+    found = _contenders(PLANS[criterion], frame, effort, rng, report)
+    return min(found, key=lambda levels: PLANS[criterion].loss(frame.unit(levels)))
+
+
+def _design(criterion: str, frame: Frame, seed: int | None, effort: str, progress: bool) -> Floats:
+    check_option("effort", effort, EFFORTS)
+    with progress_bar(criterion, progress) as report:
+        return frame.unit(search(criterion, frame, effort, as_generator(seed), report))
+
+
+def _contenders(
+    plan: Plan, frame: Frame, effort: str, rng: np.random.Generator, report: Report
+) -> Iterator[Ints]:
+    n, d, _ = frame
+    per_entry, work = EFFORTS[effort]
+    swaps = min(per_entry * n * d, work / (n + 40)) / plan.cost
+    chains = max(round(swaps / (plan.chain * n * n * d)), 1)
+    annealer, schedule = Annealer(frame, np.eye(4)[plan.energy], rng), plan.schedule
+    if plan.energy == MAXIMIN and d <= MOST_FACTORS and effort != "quick":
+        yield (start := best_periodic(n, d, PERIODIC * swaps, rng))
+        yield from annealer.cool(start, int(swaps / 10), schedule._replace(hot=0.3, stages=10))
+    for chain, start in enumerate(frame.random(chains, rng)):
+        for stage, levels in enumerate(annealer.cool(start, int(swaps / chains), schedule), 1):
+            report((chain + stage / schedule.stages) / chains)
+            if stage > schedule.stages - plan.scored:
+                yield levels

@@ -1,0 +1,46 @@
+"""The generation loop, for any kind of individual."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emo._types import Floats, Ints
+from emo.pareto._dominance import non_dominated
+
+
+class Population(NamedTuple):
+    """Individuals along the first axis, and their (n, m) minimised values."""
+
+    members: NDArray[Any]
+    values: Floats
+
+    def take(self, rows: Any) -> "Population":
+        """The chosen individuals."""
+        return Population(self.members[rows], self.values[rows])
+
+    def joined(self, other: "Population") -> "Population":
+        """Both populations, each individual once."""
+        members = np.concatenate([self.members, other.members])
+        first = {member.tobytes(): i for i, member in reversed(list(enumerate(members)))}
+        both = Population(members, np.vstack([self.values, other.values]))
+        return both.take(sorted(first.values()))
+
+    def front(self) -> "Population":
+        """The non-dominated individuals, one for each distinct row of values, sorted by them."""
+        best = self.take(non_dominated(self.values))
+        return best.take(np.unique(best.values, axis=0, return_index=True)[1])
+
+
+def evolve(
+    start: Population,
+    breed: Callable[[Population], Population],
+    survivors: Callable[[Population], Ints],
+) -> Iterator[Population]:
+    """One generation after another, without end. Children compete with their parents."""
+    population = start.take(survivors(start))
+    while True:
+        everyone = population.joined(breed(population))
+        population = everyone.take(survivors(everyone))
+        yield population
