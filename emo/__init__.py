@@ -17,7 +17,7 @@ from emo.errors import (
 )
 
 if TYPE_CHECKING:
-    from emo import acquisition, design, pareto
+    from emo import acquisition, design, pareto, plot
     from emo.simulators._program import Program
     from emo.space._variables import Choice, Fixed, Integer, Real
     from emo.strategy._settings import EMO
@@ -48,6 +48,7 @@ __all__ = [
     "design",
     "minimize",
     "pareto",
+    "plot",
 ]
 
 # Loaded on first use, so that `import emo` waits for neither numba nor scikit-learn.

@@ -1,67 +1,217 @@
+"""Criteria, single-criterion searches, and the everyday designs."""
+
 import itertools
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial.distance import pdist, squareform
+from hypothesis.extra.numpy import arrays
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
 import emo
-from emo.design import maximin
-from emo.design._annealing import POWER, try_swaps
+from emo import design
+from emo.design import _covering
+from emo.design._annealing import Annealer, try_swaps
+from emo.design._energies import PROBE_POWER
+from emo.design._levels import Frame
+from emo.design._periodic import _pool
+from tests.support import points
+
+SEARCHES = [design.maximin, design.minimax, design.maxpro]
 
 
-def is_latin(design):
-    n = len(design)
-    return np.allclose(np.sort(design, axis=0), (np.arange(n)[:, None] + 0.5) / n)
+def is_latin(X, levels="centres"):
+    n = len(X)
+    expected = np.linspace(0, 1, n) if levels == "ends" and n > 1 else (np.arange(n) + 0.5) / n
+    return np.allclose(np.sort(X, axis=-2), expected[:, None])
 
 
-@given(st.integers(1, 25), st.integers(1, 6), st.integers(0, 99))
-def test_a_design_is_latin_and_its_seed_repeats_it(n, d, seed):
-    design = maximin(n, d, seed, "quick")
-    assert design.shape == (n, d)
-    assert is_latin(design)
-    np.testing.assert_array_equal(design, maximin(n, d, seed, "quick"))
+def test_criteria_equal_their_definitions():
+    X = np.random.default_rng(0).random((15, 3))
+    scores = design.score(2 + 5 * X, bounds=[(2, 7)] * 3, p=7)
+    products = [np.prod((a - b) ** 2) for a, b in itertools.combinations(X, 2)]
+    assert scores.separation == pytest.approx(pdist(X).min())
+    assert scores.phi == pytest.approx((pdist(X) ** -7).sum() ** (1 / 7))
+    assert scores.maxpro == pytest.approx(np.mean(np.reciprocal(products)) ** (1 / 3))
+    assert scores.correlation == pytest.approx(np.abs(np.corrcoef(X.T) - np.eye(3)).max())
 
 
-def test_a_thousand_runs():
-    assert is_latin(maximin(1000, 4, effort="quick"))
+def test_degenerate_designs_have_scores():
+    assert design.score([[0.5, 0.5]]) == (np.inf, 0, 0, 0, pytest.approx(0.5**0.5), True)
+    assert design.score([[0, 1], [0, 1]]) == (0, np.inf, np.inf, 0, pytest.approx(2**0.5), True)
+    assert np.isfinite(design.score(design.maximin(9, 300, effort="quick"))[:5]).all()
 
 
-@pytest.mark.parametrize("n", [5, 7, 8])
-def test_small_designs_are_optimal(n):
-    orders = itertools.permutations(range(n))
-    best = max(pdist(np.column_stack([range(n), order])).min() for order in orders)
-    assert pdist(n * maximin(n, 2)).min() == pytest.approx(best)
-
-
-def test_the_search_far_outdoes_the_best_of_many_random_designs():
-    sampler = qmc.LatinHypercube(6, scramble=False, rng=0)
-    lucky = max(pdist(sampler.random(65)).min() for _ in range(500))
-    assert pdist(maximin(65, 6, effort="quick")).min() > 1.5 * lucky
-
-
-@given(st.integers(0, 999))
-def test_incremental_updates_equal_recomputation(seed):
-    rng, n, d = np.random.default_rng(seed), 12, 3
-    levels = np.array([rng.permutation(n) for _ in range(d)], dtype=float)
-    holder, squared = levels.argsort(axis=1), squareform(pdist(levels.T, "sqeuclidean"))
-    np.fill_diagonal(squared, np.inf)
-    moves = np.column_stack(
-        [rng.integers(d, size=9), rng.integers(9, size=9), rng.integers(1, 4, 9)]
+# Eighths, so that repeats, collinear points and points on one circle are common.
+@given(
+    arrays(
+        float,
+        st.tuples(st.integers(1, 12), st.integers(1, 3)),
+        elements=st.integers(0, 8),
+        fill=st.nothing(),
     )
-    unit, start = squared.min(), (squared.min() / squared) ** (POWER // 2)
-    total = try_swaps(levels, holder, squared, unit, moves, np.full(9, 0.5))
-    pairs = pdist(levels.T, "sqeuclidean")
-    np.testing.assert_array_equal(squared[np.triu_indices(n, 1)], pairs)
-    np.testing.assert_array_equal(holder, levels.argsort(axis=1))
-    assert total == pytest.approx(((unit / pairs) ** (POWER // 2)).sum(), abs=1e-12 * start.sum())
+)
+def test_exact_minimax_agrees_with_a_dense_grid(eighths):
+    X, d = eighths / 8, eighths.shape[1]
+    steps = {1: 1600, 2: 160, 3: 32}[d]
+    grid = np.indices([steps + 1] * d).reshape(d, -1).T / steps
+    on_grid = KDTree(X).query(grid)[0].max()
+    assert on_grid - 1e-9 <= design.score(X).minimax <= on_grid + 0.5 * d**0.5 / steps + 1e-9
+
+
+@pytest.mark.parametrize(("d", "levels"), [(2, 5), (3, 4), (5, 2), (4, 3)])
+def test_the_covering_radius_of_a_grid_is_half_a_cells_diagonal(d, levels):
+    assert design.score(design.factorial(d, levels)).minimax == pytest.approx(
+        d**0.5 / 2 / (levels - 1)
+    )
+
+
+def test_the_estimate_is_marked_and_lies_just_below_the_exact_radius(monkeypatch):
+    X = design.maximin(40, 5, effort="quick")
+    exact = design.score(X)
+    monkeypatch.setattr(_covering, "_EXACT_UP_TO", {})
+    estimate = design.score(X)
+    assert (exact.minimax_exact, estimate.minimax_exact) == (True, False)
+    assert 0.98 * exact.minimax < estimate.minimax <= exact.minimax + 1e-12
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("levels", ["centres", "ends"])
+@pytest.mark.parametrize(("n", "d"), [(1, 1), (1, 3), (2, 4), (3, 2), (9, 1), (7, 3), (4, 12)])
+def test_a_design_is_latin_and_its_seed_repeats_it(search, levels, n, d):
+    X = search(n, d, 5, "quick", levels=levels)
+    assert X.shape == (n, d)
+    assert is_latin(X, levels)
+    np.testing.assert_array_equal(X, search(n, d, 5, "quick", levels=levels))
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_thousand_runs(search):
+    assert is_latin(search(1000, 3, effort="quick"))
 
 
 @pytest.mark.parametrize(
-    "arguments", [(0, 2), (2.5, 2), (5, 0), (10**6, 2), (5, 2, -1), (5, 2, 0, "x")]
+    ("search", "name"), [*zip(SEARCHES, ["separation", "minimax", "maxpro"], strict=True)]
 )
-def test_bad_input_is_refused(arguments):
-    with pytest.raises(emo.InputError):
-        maximin(*arguments)
+def test_a_small_design_is_the_best_of_all(search, name):
+    every = [np.column_stack([range(6), order]) / 5 for order in itertools.permutations(range(6))]
+    values = [getattr(design.score(X), name) for X in every]
+    found = getattr(design.score(search(6, 2, levels="ends")), name)
+    assert found == pytest.approx(max(values) if name == "separation" else min(values))
+
+
+# Smallest squared distances on the grid 0 .. n − 1, from spacefillingdesigns.nl.
+@pytest.mark.parametrize(
+    ("n", "d", "published"), [(20, 2, 18), (50, 2, 52), (77, 2, 85), (25, 3, 91)]
+)
+def test_published_maximin_designs_are_matched(n, d, published):
+    assert pdist(n * design.maximin(n, d), "sqeuclidean").min() == pytest.approx(published)
+
+
+@given(st.integers(3, 40))
+def test_every_periodic_column_is_a_permutation(n):
+    assert (np.sort(_pool(n, 300, np.random.default_rng(0))) == np.arange(n)).all()
+
+
+@given(st.integers(0, 999), st.integers(3, 12), st.integers(2, 4))
+def test_incremental_criteria_equal_full_ones(seed, n, d):
+    rng, frame, weights = np.random.default_rng(seed), Frame(n, d, 0.5), np.full(4, 0.25)
+    annealer = Annealer(frame, weights, rng)
+    levels = frame.random(1, rng)[0].astype(float)
+    state, record = annealer.state(levels), levels.copy()
+    start, separation = state.totals.copy(), pdist(levels.T).min()
+    try_swaps(state, weights, n - 1, rng.random((3, 30)), rng.exponential(0.3, 30), 0, record)
+    assert is_latin(frame.unit(levels))
+    np.testing.assert_array_equal(state.holder, levels.argsort(axis=1))
+    fresh = annealer.state(levels)
+    nearest = np.sort(cdist(levels.T, state.probes.T, "sqeuclidean"), axis=0)[:2]
+    np.testing.assert_allclose(state.nearest, nearest, atol=1e-9)
+    maximin = ((state.pair_unit / pdist(levels.T, "sqeuclidean")) ** 16).sum()
+    expected = [maximin, *fresh.totals[1:3], (nearest[0] ** PROBE_POWER).sum()]
+    np.testing.assert_allclose(state.totals / start, expected / start, rtol=1e-7, atol=1e-9)
+    assert pdist(record.T).min() >= max(separation, pdist(levels.T).min())
+
+
+def test_augment_fills_the_gap_in_the_users_units():
+    X = qmc.Sobol(2, rng=0).random(256)
+    X = X[np.linalg.norm(X - [0.3, 0.6], axis=1) > 0.25]
+    new = design.augment(X * [10, 1e-3], 3, bounds=[(0, 10), (0, 1e-3)]) / [10, 1e-3]
+    assert (np.linalg.norm(new - [0.3, 0.6], axis=1) < 0.2).all()
+    assert min(pdist(new).min(), cdist(new, X).min()) > 0.13
+
+
+def test_augment_spaces_its_points_evenly_and_may_start_from_nothing():
+    np.testing.assert_allclose(
+        np.sort(design.augment([[0], [1]], 2), axis=0), [[1 / 3], [2 / 3]], atol=0.01
+    )
+    assert pdist(design.augment([], 4, bounds=[(0, 1)] * 2)).min() > 0.95
+    assert design.augment([[0.5]], 0).shape == (0, 1)
+
+
+@pytest.mark.parametrize("d", [1, 3, 7, 11, 25, 33])
+def test_plackett_burman_is_orthogonal(d):
+    coded = np.column_stack(
+        [2 * design.plackett_burman(d) - 1, np.ones(len(design.plackett_burman(d)))]
+    )
+    np.testing.assert_array_equal(coded.T @ coded, len(coded) * np.eye(d + 1))
+
+
+def test_the_other_classical_designs():
+    assert set(map(tuple, design.factorial(2, [2, 3]))) == set(
+        itertools.product([0, 1], [0, 0.5, 1])
+    )
+    radii = {
+        "box": design.box_behnken(3),
+        "round": design.central_composite(3),
+        "faced": design.central_composite(2, 2, "faced"),
+    }
+    radii = {name: np.sort(((2 * X - 1) ** 2).sum(axis=1)) for name, X in radii.items()}
+    np.testing.assert_allclose(radii["box"], [0] + [2] * 12)
+    np.testing.assert_allclose(radii["round"], [0] + [1] * 6 + [3 / 8**0.5] * 8)
+    np.testing.assert_allclose(radii["faced"], [0] * 2 + [1] * 4 + [2] * 4)
+
+
+VARIABLES = {"w": (0, 10), "k": 3, "n": emo.Integer(1, 4), "c": emo.Choice(["a", "b"])}
+
+
+def test_a_design_in_units_is_balanced_and_allowed():
+    rows = design.in_units(design.maximin(8, 3), VARIABLES)
+    assert sorted(row["n"] for row in rows) == [1, 1, 2, 2, 3, 3, 4, 4]
+    assert sorted(row["c"] for row in rows) == list("aaaabbbb")
+    rows = design.in_units(design.maximin(8, 3), VARIABLES, ["w + n <= 6", "stress <= 1"])
+    assert len(rows) == 8
+    assert all(row["w"] + row["n"] <= 6 and row["k"] == 3 for row in rows)
+
+
+@pytest.mark.parametrize("levels", ["centres", "ends"])
+def test_a_study_starts_from_a_design(levels, tmp_path):
+    X = design.maxpro(6, 2, levels=levels)
+    emo.Study([(0, 10), (-3, 5)], 2, strategy=emo.EMO(initial=X), path=tmp_path / "s.emo")
+    np.testing.assert_allclose(
+        points(emo.Study.open(tmp_path / "s.emo").ask(6)), X * [10, 8] - [0, 3]
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: design.maximin(0, 2), "n must"),
+        (lambda: design.maximin(10**6, 2), "5,000"),
+        (lambda: design.minimax(5, 2.5), "d must"),
+        (lambda: design.maxpro(5, 2, effort="max"), "'best'"),
+        (lambda: design.maximin(5, 2, levels="centers"), "'centres'"),
+        (lambda: design.score([[0, 2]]), "Give bounds"),
+        (lambda: design.score([1, 2]), "shape"),
+        (lambda: design.augment([[0, 1]], 1, bounds=[(0, 1)]), "2 pairs"),
+        (lambda: design.factorial(20, 3), "Latin hypercube"),
+        (lambda: design.factorial(2, [2, 2, 2]), "one number"),
+        (lambda: design.box_behnken(2), "from 3"),
+        (lambda: design.in_units([[0, 1]], VARIABLES), "2 columns"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(emo.InputError, match=message):
+        call()

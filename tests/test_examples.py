@@ -53,3 +53,10 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
     (tmp_path / "page.py").write_text(code, encoding="utf-8")
     assert "emo" in runpy.run_path("page.py")
+
+
+def test_the_comparison_of_designs_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["compare.py", str(tmp_path), "--effort", "quick"])
+    runpy.run_path(str(ROOT / "examples/designs/compare.py"), run_name="__main__")
+    assert capsys.readouterr().out.count("mean squared error") == 7
+    assert len(list(tmp_path.glob("*.html"))) == 2

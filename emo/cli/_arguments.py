@@ -8,8 +8,31 @@ from typing import Annotated
 
 import typer
 
+from emo.errors import InputError
+
 File = Annotated[Path, typer.Argument(help="The study file, or the .emo file with its trials.")]
 Toml = Annotated[Path, typer.Argument(help="The study file.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write the table to this .csv, .tsv or .xlsx.")
 ]
+Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark: . or ,")]
+Encoding = Annotated[str | None, typer.Option(help="The table's code page, such as cp1251.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Weights = Annotated[
+    str | None, typer.Option(help="Choose one by these weights: 2,1 or mass=2,stiffness=1.")
+]
+
+
+def parse_weights(text: str | None) -> list[float] | dict[str, float] | None:
+    """The weights in order, or by name."""
+    if text is None:
+        return None
+    parts = [part.rpartition("=") for part in text.split(",")]
+    names = [name.strip() for name, _, _ in parts]
+    try:
+        numbers = [float(number) for _, _, number in parts]
+    except ValueError:
+        numbers = []
+    if not numbers or (any(names) and len(set(names) - {""}) < len(names)):
+        raise InputError(f"--weights must look like 0.7,0.3 or mass=2,stiffness=1; got {text!r}.")
+    return dict(zip(names, numbers, strict=True)) if any(names) else numbers

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from emo.cli._arguments import File, Output
+from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet
 from emo.cli._output import check_new, counted, say, show
 from emo.errors import InputError, StorageError
 
@@ -45,9 +45,9 @@ def tell(
         Path, typer.Argument(help="A CSV, TSV or xlsx file, or - for standard input.")
     ],
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite earlier results.")] = False,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1251.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
 ) -> None:
     """Store results from a table. Rows without an id are added as earlier data."""
     from emo.cli._study_file import for_changing

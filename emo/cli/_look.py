@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from emo.cli._arguments import File, Output
+from emo.cli._arguments import File, Output, Weights, parse_weights
 from emo.cli._output import check_new, say, show
 
 if TYPE_CHECKING:
@@ -30,11 +30,11 @@ def status(file: File, output: Output = None) -> None:
     show(["item", "value"], rows, output)
 
 
-def front(file: File, output: Output = None) -> None:
+def front(file: File, weights: Weights = None, output: Output = None) -> None:
     """List the feasible trials that no other dominates."""
     from emo.cli._study_file import for_looking
 
-    show_front(for_looking(file)[0], output)
+    show_front(for_looking(file)[0], output, parse_weights(weights))
 
 
 def export(file: File, output: Output = None) -> None:
@@ -57,11 +57,11 @@ def pending(file: File, output: Output = None) -> None:
     show(*point_table(study._ledger.definition, waiting, output), output)
 
 
-def show_front(study: "Study", output: Path | None) -> None:
-    """The front as a table."""
+def show_front(study: "Study", output: Path | None, weights: Any = None) -> None:
+    """The front as a table, or the one trial that the weights choose."""
     from emo.study._rows import trial_table
 
-    trials = study.front()
+    trials = study.front() if weights is None else [study.best(weights)]
     show(*trial_table(study._ledger.definition, trials, states=False), output)
     if not trials:
         say("The front is empty: no trial has a feasible result yet.")

@@ -18,6 +18,7 @@ from emo.cli._schema import (
 from emo.cli._toml import read_toml
 from emo.errors import InputError
 from emo.simulators._program import Program
+from emo.space._space import Space
 from emo.space._variables import Choice, Fixed, Integer, Real, Variable, as_variable
 from emo.strategy import _settings
 from emo.study._definition import Definition
@@ -88,6 +89,16 @@ class StudyFile:
 
     def _about(self) -> AbstractContextManager[None]:
         return about(str(self._path))
+
+
+def read_space(path: Path) -> Space:
+    """The variables of either kind of file, and the constraints on them. It needs no objective."""
+    if _is_store(path):
+        return Study.open(path)._ledger.definition.space
+    with about(str(path)):
+        keys = validated(TopKeys, {"objectives": {}} | read_toml(path))
+        variables = {name: _variable(name, entry) for name, entry in keys.variables.items()}
+        return Space.within(variables, keys.constraints)
 
 
 def for_changing(path: Path) -> Study:

@@ -14,13 +14,11 @@ from scipy.spatial.distance import cdist
 from emo._compile import compiled
 from emo._types import Floats, Ints
 from emo.design import _energies as energies
-from emo.design._covering import columns, nearest_squared, probes
+from emo.design._covering import columns, probes
 from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX
 from emo.design._levels import Frame
 
-_POOL = 2_500  # probes for each factor, to choose from
-_DEEP_PROBES, _OTHER_PROBES = 8, 4  # for each run
-_MOST_PROBES = 2_000
+_PROBES_FOR_RUN, _MOST_PROBES = 64, 4_096
 _CANCELLED = 1e-6  # a running sum that has fallen this far has lost its digits
 
 
@@ -46,7 +44,6 @@ class State(NamedTuple):
     probes: Floats  # (d, c)
     reach: Floats
     nearest: Floats
-    probe_unit: float
 
 
 class Annealer:
@@ -54,12 +51,10 @@ class Annealer:
 
     def __init__(self, frame: Frame, weights: Floats, rng: np.random.Generator) -> None:
         self._frame, self._weights, self._rng = frame, weights, rng
-        count = min(_POOL * frame.d, 20_000) if weights[MINIMAX] else 0
-        self._pool = columns(probes(count, frame.d, rng) * frame.side - frame.margin)
 
     def cool(self, start: Ints, swaps: int, schedule: Schedule) -> Iterator[Ints]:
         """The design after each stage. For maximin alone, the best one of that stage."""
-        n, d, _ = self._frame
+        n = self._frame.n
         rng, levels = self._rng, start.astype(float)
         count = swaps // schedule.stages + 1
         widest = min(max(round(schedule.reach * n), 3), n - 1)
@@ -81,15 +76,14 @@ class Annealer:
         terms = _maxpro_terms(levels) if used[MAXPRO] else none
         centred = levels - levels.mean()
         cross = centred @ centred.T * (1 - np.eye(len(levels))) if used[CORRELATION] else none
-        chosen = self._probes(levels)
+        chosen = self._probes()
         reach = cdist(levels.T, chosen.T, "sqeuclidean")
-        nearest = reach.min(axis=0)
-        probe_unit = float(nearest.max(initial=0.0))
+        nearest = energies.nearest_two(reach)
         totals = [
             sum(energies.repulsion(squared, run, pair_unit) for run in range(len(squared))) / 2,
             terms.sum() / 2,
             (cross**energies.CROSS_POWER).sum() / 2 + 1,  # never 0, which has no logarithm
-            ((nearest / probe_unit) ** energies.PROBE_POWER).sum(),
+            (nearest[0] ** energies.PROBE_POWER).sum(),
         ]
         holder = np.argsort(levels, axis=1)
         return State(
@@ -103,23 +97,19 @@ class Annealer:
             chosen,
             reach,
             nearest,
-            probe_unit,
         )
 
-    def _probes(self, levels: Floats) -> Floats:
-        """Probes in the deepest holes of this design, and some anywhere to notice new holes."""
-        if self._pool.size == 0:
-            return self._pool
-        scale = min(self._frame.n, _MOST_PROBES // (_DEEP_PROBES + _OTHER_PROBES))
-        depth = nearest_squared(self._pool, columns(levels))
-        # Thinning at random spreads the deep probes over more holes, and varies them by stage.
-        deep = np.argsort(depth)[-int(THIN * _DEEP_PROBES * scale) :]
-        deep = deep[self._rng.random(len(deep)) < np.linspace(0, 2 / THIN, len(deep))]
-        others = self._rng.integers(len(depth), size=_OTHER_PROBES * scale)
-        return self._pool.take(np.concatenate([deep, others]), axis=1)
+    def _probes(self) -> Floats:
+        """Other probes at each stage, so that the design cannot learn to hide its holes."""
+        n, d, margin = self._frame
+        if not self._weights[MINIMAX]:
+            return np.zeros((d, 0))
+        return columns(probes(probe_count(n), d, self._rng) * self._frame.side - margin)
 
 
-THIN = 3
+def probe_count(n: int) -> int:
+    """How many probes estimate the covering radius."""
+    return min(_PROBES_FOR_RUN * n, _MOST_PROBES)
 
 
 def _maxpro_terms(levels: Floats) -> Floats:
@@ -145,12 +135,10 @@ def try_swaps(
 
     `record` takes each design that sets a new record for the smallest distance.
     """
-    levels, holder, totals, squared, pair_unit, terms, cross, probes, reach, nearest, probe_unit = (
-        state
-    )
+    levels, holder, totals, squared, pair_unit, terms, cross, probes, reach, nearest = state
     d, n = levels.shape
     new_squared, new_terms = np.empty((2, n)), np.empty((2, n))
-    new_cross, new_reach = np.empty(d), np.empty((3, len(nearest)))
+    new_cross, new_reach = np.empty(d), np.empty((3, nearest.shape[1]))
     changes, floors = np.zeros(4), _CANCELLED * totals
     separation, too_close = _closest(squared)
     for move in range(first, len(allowances)):
@@ -169,7 +157,7 @@ def try_swaps(
             )
         if weights[MINIMAX]:
             changes[MINIMAX] = energies.minimax_change(
-                column, a, b, probes[factor], reach, nearest, probe_unit, new_reach
+                column, a, b, probes[factor], reach, nearest, new_reach
             )
         rise = 0.0
         for k in range(4):

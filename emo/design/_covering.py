@@ -18,6 +18,12 @@ def is_exact(n: int, d: int) -> bool:
     return n <= _EXACT_UP_TO.get(d, 1)
 
 
+def affordable(n: int, d: int, effort: float) -> int:
+    """How many radii of this size take about as long as `effort` of the costliest exact ones."""
+    cost = n / _EXACT_UP_TO[d] if n > 1 and is_exact(n, d) else 0.03 + 1e-5 * n * d
+    return max(int(effort / (cost + 1e-3)), 1)
+
+
 def covering_radius(design: Floats) -> float:
     """Exact where affordable. Beyond, the largest hole that a search finds: a lower bound."""
     if len(design) == 1:
@@ -28,10 +34,12 @@ def covering_radius(design: Floats) -> float:
 
 
 def probes(count: int, d: int, rng: np.random.Generator) -> Floats:
-    """Up to `count` points, most of them on the faces, edges and corners, where holes are deepest."""
-    overhang = rng.uniform(0, 0.1 * d, (count, 1))
-    points = (rng.random((count, d)) * (1 + 2 * overhang) - overhang).clip(0, 1)
-    return points[np.sort(np.unique(points @ rng.random(d), return_index=True)[1])]
+    """Evenly spread points, many on the faces, edges and corners, where holes are deepest."""
+    from scipy.stats import qmc
+
+    uniform = qmc.Sobol(d, rng=rng).random_base2((count - 1).bit_length())[:count]
+    overhang = 0.015 * d**1.5
+    return (uniform * (1 + 2 * overhang) - overhang).clip(0, 1)
 
 
 def columns(points: Floats) -> Floats:

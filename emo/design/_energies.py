@@ -7,7 +7,7 @@ before the swap. Everything is measured in levels.
     maximin       Σ pairs  (unit / distance²)^16             O(n)
     MaxPro        Σ pairs  1 / Π_j difference_j²             O(n)
     correlation   Σ pairs of factors  (cross product)⁴       O(d)
-    minimax       Σ probes  (nearest distance² / unit)^8     O(probes)
+    minimax       Σ probes  (nearest distance²)^12           O(probes)
 
 Each `*_change` leaves what it computed in `spare`, where the matching `*_commit` finds it.
 """
@@ -18,7 +18,7 @@ from emo._compile import compiled, compiled_sum
 from emo._types import Floats
 
 MAXIMIN, MAXPRO, CORRELATION, MINIMAX = range(4)
-PAIR_POWER, PROBE_POWER, CROSS_POWER = 16, 8, 4
+PAIR_POWER, PROBE_POWER, CROSS_POWER = 16, 12, 4
 
 
 @compiled_sum
@@ -88,35 +88,52 @@ def correlation_commit(factor: int, cross: Floats, spare: Floats) -> None:
 
 @compiled_sum
 def minimax_change(
-    column: Floats,
-    a: int,
-    b: int,
-    along: Floats,
-    reach: Floats,
-    nearest: Floats,
-    unit: float,
-    spare: Floats,
+    column: Floats, a: int, b: int, along: Floats, reach: Floats, nearest: Floats, spare: Floats
 ) -> float:
-    """`reach` (n, c) holds the squared distances to c probes, and `along` their places in this factor."""
+    """`reach` (n, c) holds the squared distances to c probes, and `nearest` (2, c) the least two.
+
+    `along` is where the probes lie in this factor.
+    """
     level_a, level_b = column[a], column[b]
     for i in range(len(along)):
         shift = (level_b - level_a) * (level_b + level_a - 2 * along[i])
         spare[0, i], spare[1, i] = reach[a, i] + shift, reach[b, i] - shift
-        spare[2, i] = min(nearest[i], min(spare[0, i], spare[1, i]))
+    for i in range(len(along)):  # the nearest of the runs that stay
+        spare[2, i] = (
+            nearest[0, i] if min(reach[a, i], reach[b, i]) > nearest[0, i] else nearest[1, i]
+        )
     for i in range(len(along)):
-        if min(reach[a, i], reach[b, i]) <= nearest[i] <= spare[2, i]:  # its nearest run has left
-            least = min(spare[0, i], spare[1, i])
+        if max(reach[a, i], reach[b, i]) <= nearest[1, i]:  # rare: a and b are the nearest two
+            spare[2, i] = np.inf
             for run in range(len(column)):
-                least = min(least, np.inf if run == a or run == b else reach[run, i])  # noqa: SIM109
-            spare[2, i] = least
+                if run != a and run != b:
+                    spare[2, i] = min(spare[2, i], reach[run, i])
     change = 0.0
     for i in range(len(along)):
-        change += (spare[2, i] / unit) ** PROBE_POWER - (nearest[i] / unit) ** PROBE_POWER
+        least = min(spare[2, i], min(spare[0, i], spare[1, i]))
+        change += least**PROBE_POWER - nearest[0, i] ** PROBE_POWER
     return change
 
 
 @compiled
 def minimax_commit(a: int, b: int, reach: Floats, nearest: Floats, spare: Floats) -> None:
-    """The two runs' distances, and each probe's nearest."""
-    for i in range(len(nearest)):
-        reach[a, i], reach[b, i], nearest[i] = spare[0, i], spare[1, i], spare[2, i]
+    """The two runs' distances, and the nearest two of each probe that they bear on."""
+    for i in range(reach.shape[1]):
+        closest = min(min(reach[a, i], reach[b, i]), min(spare[0, i], spare[1, i]))
+        reach[a, i], reach[b, i] = spare[0, i], spare[1, i]
+        if closest <= nearest[1, i]:
+            first = second = np.inf
+            for run in range(len(reach)):
+                first, second = min(first, reach[run, i]), min(second, max(first, reach[run, i]))
+            nearest[0, i], nearest[1, i] = first, second
+
+
+@compiled
+def nearest_two(reach: Floats) -> Floats:
+    """The least two entries of each column."""
+    nearest = np.full((2, reach.shape[1]), np.inf)
+    for run in range(len(reach)):
+        for i in range(reach.shape[1]):
+            nearest[1, i] = min(nearest[1, i], max(nearest[0, i], reach[run, i]))
+            nearest[0, i] = min(nearest[0, i], reach[run, i])
+    return nearest

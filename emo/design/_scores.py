@@ -113,7 +113,7 @@ def correlation(X: Floats) -> float:
     """The largest absolute correlation; a constant column has none."""
     centred = (X - X.mean(axis=0))[:, np.ptp(X, axis=0) > 0]
     centred /= np.linalg.norm(centred, axis=0)
-    return min(float(np.abs(np.triu(centred.T @ centred, 1)).max(initial=0.0)), 1.0)
+    return round(float(np.abs(np.triu(centred.T @ centred, 1)).max(initial=0.0)), 14)
 
 
 @compiled_sum

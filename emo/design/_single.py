@@ -9,8 +9,8 @@ from emo._checks import as_generator, check_option
 from emo._progress import Report, progress_bar, silent
 from emo._types import Floats, Ints
 from emo.design import _scores
-from emo.design._annealing import Annealer, Schedule
-from emo.design._covering import covering_radius
+from emo.design._annealing import Annealer, Schedule, probe_count
+from emo.design._covering import affordable, covering_radius
 from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX
 from emo.design._levels import Frame
 from emo.design._periodic import MOST_FACTORS, best_periodic
@@ -20,14 +20,16 @@ class Effort(NamedTuple):
     """How long a search is. It counts steps and never seconds, so that a seed repeats."""
 
     swaps: float  # for each entry of the design
-    work: float  # a cap on swaps times runs
+    work: float  # a cap on swaps times their cost
+    radii: float  # for computing covering radii, in units of the costliest exact one
 
 
 EFFORTS = {
-    "quick": Effort(300, 1e8),
-    "normal": Effort(3_000, 2.5e9),
-    "best": Effort(400_000, 1.2e10),
+    "quick": Effort(300, 1e8, 0.3),
+    "normal": Effort(3_000, 2.5e9, 3),
+    "best": Effort(400_000, 1.2e10, 15),
 }
+_LEAST_ENTRIES = 50  # a smaller design is searched as long as one of this size
 
 
 class Plan(NamedTuple):
@@ -36,9 +38,16 @@ class Plan(NamedTuple):
     energy: int
     loss: Callable[[Floats], float]  # of a design in the unit cube
     schedule: Schedule
-    cost: float  # of a swap, against one of maximin
+    length: float  # against a search for maximin
     chain: float  # swaps for each entry and run, after which starting anew is the better use
     scored: int  # how many of a chain's last stages compete
+
+    def at(self, d: int) -> "Plan":
+        """The plan for d factors. With more of them a swap changes the holes less."""
+        if self.energy != MINIMAX:
+            return self
+        hot, cold, reach, stages = self.schedule
+        return self._replace(schedule=Schedule(hot / d**2, cold / d**2, reach, stages))
 
 
 def _inverse_separation(X: Floats) -> float:
@@ -47,12 +56,15 @@ def _inverse_separation(X: Floats) -> float:
 
 
 PLANS = {
-    "maximin": Plan(MAXIMIN, _inverse_separation, Schedule(2.0, 0.05, 0.2, 40), 1, 400, 40),
-    "maxpro": Plan(MAXPRO, _scores.maxpro, Schedule(0.3, 0.01, 0.4, 40), 1, 400, 10),
-    "correlation": Plan(CORRELATION, _scores.correlation, Schedule(30.0, 0.3, 0.1, 20), 10, 50, 20),
-    "minimax": Plan(MINIMAX, covering_radius, Schedule(1.0, 0.05, 0.2, 100), 1, 40, 30),
+    "maximin": Plan(MAXIMIN, _inverse_separation, Schedule(2.5, 0.05, 0.2, 40), 1, 400, 40),
+    "maxpro": Plan(MAXPRO, _scores.maxpro, Schedule(0.4, 0.02, 0.3, 40), 8, 600, 10),
+    "correlation": Plan(
+        CORRELATION, _scores.correlation, Schedule(30.0, 0.3, 0.1, 20), 0.1, 50, 20
+    ),
+    "minimax": Plan(MINIMAX, covering_radius, Schedule(8.0, 1.0, 0.3, 100), 3, 100, 60),
 }
-PERIODIC = 30
+_SHORTEST_CHAIN = 50_000  # swaps
+_PERIODIC_WORK = 60  # for each swap; a step of that search is far cheaper
 
 
 def maximin(
@@ -100,7 +112,7 @@ def minimax(
     levels: str = "centres",
     progress: bool = False,
 ) -> Floats:
-    """A Latin hypercube that leaves no point of the cube far away. See `maximin` for the options."""
+    """A Latin hypercube that leaves no point of the cube far away. Options as for `maximin`."""
     return _design("minimax", Frame.of(n, d, levels), seed, effort, progress)
 
 
@@ -123,8 +135,15 @@ def search(
     """The (d, n) levels of the best design found."""
     if not frame.has_choice:
         return frame.random(1, rng)[0]
-    found = _contenders(PLANS[criterion], frame, effort, rng, report)
+    found = _contenders(PLANS[criterion].at(frame.d), frame, effort, rng, report)
     return min(found, key=lambda levels: PLANS[criterion].loss(frame.unit(levels)))
+
+
+def swap_budget(plan: Plan, frame: Frame, effort: str) -> float:
+    """How many swaps a search tries."""
+    per_entry, work, _ = EFFORTS[effort]
+    cost = 40 + (2 * probe_count(frame.n) if plan.energy == MINIMAX else frame.n)  # of one swap
+    return min(plan.length * per_entry * max(frame.n * frame.d, _LEAST_ENTRIES), work / cost)
 
 
 def _design(criterion: str, frame: Frame, seed: int | None, effort: str, progress: bool) -> Floats:
@@ -137,15 +156,18 @@ def _contenders(
     plan: Plan, frame: Frame, effort: str, rng: np.random.Generator, report: Report
 ) -> Iterator[Ints]:
     n, d, _ = frame
-    per_entry, work = EFFORTS[effort]
-    swaps = min(per_entry * n * d, work / (n + 40)) / plan.cost
-    chains = max(round(swaps / (plan.chain * n * n * d)), 1)
-    annealer, schedule = Annealer(frame, np.eye(4)[plan.energy], rng), plan.schedule
+    swaps = swap_budget(plan, frame, effort)
+    chains = round(np.clip(swaps / (plan.chain * n * n * d), 1, swaps / _SHORTEST_CHAIN + 1))
+    annealer, scored = Annealer(frame, np.eye(4)[plan.energy], rng), plan.scored
+    # A stage starts by computing its tables afresh, which costs about as much as n swaps.
+    schedule = plan.schedule._replace(stages=min(plan.schedule.stages, int(swaps / n / 4) + 4))
+    if plan.energy == MINIMAX:
+        scored = min(scored, affordable(n, d, EFFORTS[effort].radii / chains))
     if plan.energy == MAXIMIN and d <= MOST_FACTORS and effort != "quick":
-        yield (start := best_periodic(n, d, PERIODIC * swaps, rng))
+        yield (start := best_periodic(n, d, _PERIODIC_WORK * swaps, rng))
         yield from annealer.cool(start, int(swaps / 10), schedule._replace(hot=0.3, stages=10))
     for chain, start in enumerate(frame.random(chains, rng)):
         for stage, levels in enumerate(annealer.cool(start, int(swaps / chains), schedule), 1):
             report((chain + stage / schedule.stages) / chains)
-            if stage > schedule.stages - plan.scored:
+            if stage > schedule.stages - scored:
                 yield levels

@@ -29,8 +29,14 @@ class Population(NamedTuple):
 
     def front(self) -> "Population":
         """The non-dominated individuals, one for each distinct row of values, sorted by them."""
-        best = self.take(non_dominated(self.values))
-        return best.take(np.unique(best.values, axis=0, return_index=True)[1])
+        rounded = self.rounded()
+        distinct = np.unique(rounded, axis=0, return_index=True)[1]
+        return self.take(distinct[non_dominated(rounded[distinct])])
+
+    def rounded(self) -> Floats:
+        """The values to about 11 digits, so that rounding errors do not set equal ones apart."""
+        mantissa, exponent = np.frexp(self.values)
+        return np.ldexp(np.rint(mantissa * 2**36), exponent - 36)
 
 
 def evolve(

@@ -10,7 +10,7 @@ from emo._checks import about, as_name, as_record, listed, shown, suggestion
 from emo._types import Floats, Mask
 from emo.errors import InputError
 from emo.space._domain import Domain
-from emo.space._expressions import Inequality
+from emo.space._expressions import Inequality, parse
 from emo.space._variables import Variable, as_variable
 
 MAX_VARIABLES = 1_000
@@ -42,6 +42,17 @@ def as_array(variables: Mapping[str, Variable], params: Params) -> NDArray[Any]:
     return np.array([params[name] for name in variables], dtype=float if numeric else object)
 
 
+def _check_numeric(inequalities: Iterable[Inequality], variables: Mapping[str, Variable]) -> None:
+    """Refuse arithmetic on text."""
+    for inequality in inequalities:
+        for name in inequality.names:
+            if name in variables and not variables[name]._numeric():
+                raise InputError(
+                    f"Constraint {shown(inequality.text)}: {shown(name)} has text as its values. "
+                    "Arithmetic needs numbers."
+                )
+
+
 class Space:
     """Named variables and the inequalities among them. Fixed variables get no column."""
 
@@ -52,11 +63,22 @@ class Space:
         self.constraints = constraints
         self._axes = {name: variable._axis() for name, variable in variables.items()}
         # A domain needs one axis, even if that has a single value.
-        free = [name for name, axis in self._axes.items() if axis.size > 1] or list(variables)[:1]
+        self.free = free = [name for name, axis in self._axes.items() if axis.size > 1] or list(
+            variables
+        )[:1]
         self.domain = Domain(
             [self._axes[name] for name in free], self._slacks if constraints else None
         )
         self._blocks = dict(zip(free, self.domain.blocks, strict=True))
+
+    @classmethod
+    def within(cls, variables: Any, constraints: Iterable[str]) -> "Space":
+        """The space of the user's variables, under those constraints that name nothing else."""
+        named = as_variables(variables)
+        texts = [constraints] if isinstance(constraints, str) else constraints
+        inequalities = [inequality for text in texts for inequality in parse(text)]
+        _check_numeric(inequalities, named)
+        return cls(named, [i for i in inequalities if set(i.names) <= set(named)])
 
     def check(self, params: Any) -> Params:
         """A mapping, or a sequence in the variables' order, as a whole and valid mapping."""
@@ -73,6 +95,10 @@ class Space:
                 value = given[name] if name in given else axis.decode(axis.everything())[0]
                 checked[name] = axis.check(value)
         return checked
+
+    def check_value(self, name: str, value: Any) -> None:
+        """Refuse a value that the variable cannot take."""
+        self._axes[name].check(value)
 
     def encode(self, points: Sequence[Params]) -> Floats:
         """Checked points as rows of the unit cube."""

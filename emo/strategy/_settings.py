@@ -11,7 +11,7 @@ from emo.errors import InputError
 from emo.pareto._decompose import as_xi
 
 CRITERIA = ("ehvi", "ei", "poi")
-MAX_INITIAL = 10_000
+MAX_INITIAL = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class EMO:
         the same range across the front.
     initial : int or points, optional
         The size of the starting Latin hypercube, or the starting points in the variables' units.
+        A Latin hypercube from `emo.design` is stretched from the unit cube onto the variables.
     surrogate : Kriging, optional
         Its kernel, trend and length scales are used for every output.
     noisy : bool

@@ -21,8 +21,7 @@ def latin_start(domain: Domain, size: int, seed: int) -> Floats:
     """The allowed points of a maximin Latin hypercube."""
     if size == 0:
         return np.empty((0, domain.width))
-    effort = "normal" if size * len(domain.axes) <= 120 else "quick"
-    points = domain.from_uniform(maximin(size, len(domain.axes), seed, effort))
+    points = domain.from_uniform(maximin(size, len(domain.axes), seed, "quick"))
     return points[domain.allowed(points)]
 
 

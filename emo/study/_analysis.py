@@ -12,6 +12,7 @@ import numpy as np
 from emo._checks import about, is_number
 from emo._types import Floats, Mask
 from emo.errors import InputError
+from emo.pareto._choosing import as_weights, best
 from emo.pareto._dominance import hypervolume, non_dominated
 from emo.space._space import as_array
 from emo.study._ledger import Ledger
@@ -53,10 +54,15 @@ class Analysis:
 
     def front(self) -> list[Record]:
         """The feasible trials that no other dominates, the best in the first objective first."""
-        done, values, feasible = self._judged()
-        index = np.flatnonzero(feasible)
-        index = index[non_dominated(values[index])]
-        return [done[i] for i in index[np.lexsort(values[index].T[::-1])]]
+        return self._front()[0]
+
+    def best(self, weights: Any) -> Record:
+        """The front's trial nearest to the utopia point."""
+        row = as_weights(weights, self.ledger.definition.outputs.objectives)
+        records, values = self._front()
+        if not records:
+            raise InputError("The front is empty: no trial has a feasible result yet.")
+        return records[best(values, row)]
 
     def hypervolume(self, reference: Any = None) -> float:
         """The volume that the front dominates."""
@@ -103,6 +109,13 @@ class Analysis:
         )
         mean[:, : len(outputs.signs)] *= outputs.signs
         return Prediction(mean, std)
+
+    def _front(self) -> tuple[list[Record], Floats]:
+        done, values, feasible = self._judged()
+        index = np.flatnonzero(feasible)
+        index = index[non_dominated(values[index])]
+        index = index[np.lexsort(values[index].T[::-1])]
+        return [done[i] for i in index], values[index]
 
     def _judged(self) -> tuple[list[Record], Floats, Mask]:
         """The trials with a result, their minimised objectives and their feasibility."""

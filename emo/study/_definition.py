@@ -39,10 +39,8 @@ class Definition:
             )
         self.constraints = _as_texts(constraints)
         inequalities = [inequality for text in self.constraints for inequality in parse(text)]
-        known = [i for i in inequalities if set(i.names) <= set(variables)]
-        self.modelled = [i for i in inequalities if i not in known]
-        _check_numeric(inequalities, variables)
-        self.space = Space(variables, known)
+        self.space = Space.within(variables, self.constraints)
+        self.modelled = [i for i in inequalities if i not in self.space.constraints]
         self.outputs = Outputs(
             goals, (n for i in self.modelled for n in i.names if n not in variables)
         )
@@ -118,10 +116,21 @@ class Definition:
         if strategy.weights is not None:
             options["weights"] = self.outputs.by_objective("weights", strategy.weights)
         if isinstance(strategy.initial, list):
-            options["initial"] = [self._initial(*pair) for pair in enumerate(strategy.initial)]
+            options["initial"] = self._stretched(strategy.initial)
+            options["initial"] = [self._initial(*pair) for pair in enumerate(options["initial"])]
         if strategy.surrogate is not None and strategy.surrogate.length_scale is not None:
             strategy.surrogate._recipe(np.ones(self.space.domain.width))
         return EMO(**options)
+
+    def _stretched(self, points: list[Any]) -> list[Any]:
+        """A design of the unit cube in the variables' units; other points as they are."""
+        if any(isinstance(point, Mapping) for point in points):  # so are all stored ones
+            return points
+        from emo.design._units import is_unit_latin, placed
+
+        if not is_unit_latin(points):
+            return points
+        return self.space.decode(placed(points, self.space, distinct=True))
 
     def _initial(self, index: int, point: Any) -> dict[str, Any]:
         with about(f"Initial point {index}"):
@@ -142,18 +151,6 @@ def _as_texts(constraints: Any) -> list[str]:
     texts = list(constraints)
     as_count("The number of constraints", len(texts), 0, MAX_CONSTRAINTS)
     return texts
-
-
-def _check_numeric(
-    inequalities: Iterable[Inequality], variables: Mapping[str, _variables.Variable]
-) -> None:
-    for inequality in inequalities:
-        for name in inequality.names:
-            if name in variables and not variables[name]._numeric():
-                raise InputError(
-                    f"Constraint {shown(inequality.text)}: {shown(name)} has text as its values. "
-                    "Arithmetic needs numbers."
-                )
 
 
 def _renamed(kind: str, before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:

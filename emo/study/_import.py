@@ -6,13 +6,13 @@ from typing import Any
 
 from emo._checks import as_count, is_number, listed, near, shown
 from emo.errors import InputError
-from emo.space._variables import Choice, Fixed, Real, Variable
+from emo.space._variables import Real, Variable
+from emo.study._cells import point_in, values_in, words
 from emo.study._ledger import Ledger, repeats
 from emo.study._outputs import failure
 from emo.study._rows import own_columns
 from emo.study._trial import Outcome, Record
 from emo.tables._reader import Row, Table, read_table
-from emo.tables._text import folded
 
 _FAILED = ("fail", "failed")
 _ROUNDING = 5e-3  # of a value or its range: how far a spreadsheet's rounding may move it
@@ -24,8 +24,9 @@ def import_results(ledger: Ledger, data: bytes, replace: bool, **reading: Any) -
     variables = ledger.definition.space.variables
     names = [*variables, *ledger.definition.outputs.names]
     own = own_columns(ledger.definition)
-    words = [c for v in variables.values() for c in _listed_values(v) if isinstance(c, str)]
-    table = read_table(data, [*names, *own.values()], words=words, **reading)
+    table = read_table(
+        data, [*names, *own.values()], words=words(ledger.definition.space), **reading
+    )
     with ledger.session(write=True):
         importer = _Importer(ledger, table, own, replace)
         return Counter(importer.store(row) for row in table.rows)
@@ -48,7 +49,7 @@ class _Importer:
 
     def store(self, row: Row) -> str:
         """Store one row, and say what kind it was."""
-        outcome, params = self._outcome(row), self._params(row)
+        outcome, params = self._outcome(row), values_in(self._table, row, self._space)
         if self._own["id"] in row.cells:
             record = self._record(row, params)
             return "empty" if outcome is None else self._tell(row, record, outcome)
@@ -57,7 +58,8 @@ class _Importer:
         with row.about():
             if not params:
                 raise InputError("it has results, but neither an id nor variables. Add the id.")
-            params = self._space.check(params)
+        params = point_in(self._table, row, self._space)
+        with row.about():
             if self._earlier[key := self._key(params, outcome)] > 0:
                 self._earlier[key] -= 1
                 return "known"
@@ -113,28 +115,6 @@ class _Importer:
                     )
         return record
 
-    def _params(self, row: Row) -> dict[str, Any]:
-        params = {}
-        for name, variable in self._space.variables.items():
-            if name in row.cells:
-                with row.about(name):
-                    params[name] = self._value_of(variable, row.cells[name])
-                    if self._own["id"] not in row.cells:
-                        variable._axis().check(params[name])
-        return params
-
-    def _value_of(self, variable: Variable, cell: Any) -> Any:
-        """A spreadsheet turns the choice "6061" into a number, and True into TRUE."""
-        if not (choices := _listed_values(variable)):
-            return self._table.number(cell)
-        for same in (str, folded):
-            alike = [choice for choice in choices if same(str(choice)) == same(str(cell))]
-            if len(alike) == 1:
-                return alike[0]
-        value = self._table.value(cell)
-        alike = [c for c in choices if is_number(value) and _as_float(c) == value]
-        return alike[0] if len(alike) == 1 else value
-
     def _outcome(self, row: Row) -> Outcome | None:
         """None for a row whose results are not in yet."""
         cells = {name: row.cells[name] for name in self._outputs.names if name in row.cells}
@@ -173,21 +153,8 @@ class _Importer:
         )
 
 
-def _listed_values(variable: Variable) -> tuple[Any, ...]:
-    if isinstance(variable, Choice):
-        return variable.choices
-    return (variable.value,) if isinstance(variable, Fixed) else ()
-
-
 def _agrees(variable: Variable, asked: Any, read: Any) -> bool:
     if isinstance(variable, Real) and variable.step is None:
         span = 0.0 if variable.log else variable.high - variable.low
         return abs(read - asked) <= _ROUNDING * (span or asked) + 1e-14 * abs(asked)
     return read == asked or (is_number(read) and is_number(asked) and math.isclose(read, asked))
-
-
-def _as_float(choice: Any) -> float | None:
-    try:
-        return float(choice)
-    except ValueError:
-        return None

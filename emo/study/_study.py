@@ -231,6 +231,14 @@ class Study:
         with self._ledger.session():
             return self._analysis.trials(self._analysis.front())
 
+    def best(self, weights: Any = None) -> Trial:
+        """The trial of the front that `emo.pareto.best` chooses.
+
+        Weights come in the objectives' order or by name, and are equal by default.
+        """
+        with self._ledger.session():
+            return self._trial(self._analysis.best(weights))
+
     def hypervolume(self, reference: Any = None) -> float:
         """The volume between the front and a reference point, by default the study's.
 

@@ -28,7 +28,7 @@ class Grid(NamedTuple):
 
 
 def grids(data: bytes, expected: Collection[str], encoding: str | None) -> list[Grid]:
-    """Every reading of the file's bytes."""
+    """Every reading of the file's bytes, the likelier ones first."""
     if data.startswith(_OLD_EXCEL):
         raise InputError("it is an old or protected Excel file. Save it as plain xlsx or as CSV.")
     if data.startswith(b"PK\x03\x04"):
@@ -43,7 +43,9 @@ def grids(data: bytes, expected: Collection[str], encoding: str | None) -> list[
     if content.count("\n") > 2 * MAX_ROWS:
         raise InputError(f"it has more than {MAX_ROWS:,} rows. Split it.")
     declared = re.match(r'"?sep=(.)', content)
-    delimiters = [declared[1]] if declared else [d for d in _DELIMITERS if d in content] or [","]
+    delimiters = [declared[1]] if declared else [d for d in _DELIMITERS if d in content]
+    if not delimiters:  # one column, or columns parted by spaces
+        delimiters, content = [",", " "], re.sub(r"(?m)^# ", "", content)
     return [_delimited(content, delimiter) for delimiter in delimiters]
 
 

@@ -70,7 +70,7 @@ class Table:
         )
 
     def _settled(self, text: str) -> str:
-        """The decimal mark of a number like 1,234, by the cells that can be read in one way only."""
+        """The decimal mark of a number like 1,234, by the cells that have only one reading."""
         point, comma, grouped = self._evidence
         if "," in text and comma != (point and (grouped or self.delimiter == ",")):
             return "," if comma else "."
@@ -108,11 +108,16 @@ def read_table(
 
     `words` are further texts that the cells may hold. They help to recognise a code page.
     """
+    grid, header = _find_header(
+        on_sheet(grids(data, [*expected, *words], encoding), sheet), expected
+    )
+    return as_table(grid, header, expected, decimal)
+
+
+def as_table(grid: Grid, header: int, expected: Sequence[str], decimal: str | None) -> Table:
+    """The rows below the header row."""
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ','; got {shown(decimal)}.")
-    grid, header = _find_header(
-        _on_sheet(grids(data, [*expected, *words], encoding), sheet), expected
-    )
     if grid.fault:
         raise grid.fault
     headings = _headings(grid.rows[header], expected)
@@ -123,7 +128,8 @@ def read_table(
     return Table(named, rows, [n for n in expected if n in named], grid.delimiter, decimal)
 
 
-def _on_sheet(found: list[Grid], sheet: str | None) -> list[Grid]:
+def on_sheet(found: list[Grid], sheet: str | None) -> list[Grid]:
+    """The grids of the named sheet, or all."""
     if sheet is None:
         return found
     if chosen := [grid for grid in found if folded(grid.sheet or "") == folded(sheet)]:

@@ -32,16 +32,16 @@ def as_csv(headings: Sequence[str], rows: Rows, delimiter: str = ",") -> str:
     return "".join(lines)
 
 
-def check_destination(path: Path) -> None:
-    """Refuse a path that `write_table` could not use, before any work is done for it."""
-    if path.suffix.lower() not in (*_DELIMITERS, ".xlsx"):
-        raise InputError(f"{path} must end in .csv, .tsv or .xlsx, which chooses the format.")
+def check_destination(path: Path, endings: Sequence[str] = (*_DELIMITERS, ".xlsx")) -> None:
+    """Refuse a path that could not be written, before any work is done for it."""
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{path} must end in {' or '.join(endings)}, which chooses the format.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
 
 
 def write_table(path: Path, headings: Sequence[str], rows: Rows) -> None:
-    """Write the format that the ending names. An existing file is replaced whole or not at all."""
+    """Write the format that the ending names."""
     check_destination(path)
     if delimiter := _DELIMITERS.get(path.suffix.lower()):
         text = as_csv(headings, rows, delimiter)
@@ -49,6 +49,11 @@ def write_table(path: Path, headings: Sequence[str], rows: Rows) -> None:
         data = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
     else:
         data = _as_xlsx(headings, rows)
+    write_whole(path, data)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """An existing file is replaced whole or not at all."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         partial.write_bytes(data)

@@ -1,0 +1,151 @@
+"""Latin hypercubes: against the published ones and SMT's, and the Pareto searches."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from common import alone, spread, table
+
+import moocore
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from emo import design
+
+# (n, d) -> the smallest squared distance, on the grid 0 .. n − 1, at spacefillingdesigns.nl.
+PUBLISHED = {
+    (20, 2): 18,
+    (50, 2): 52,
+    (25, 3): 91,
+    (50, 4): 480,
+    (50, 5): 834,
+    (65, 6): 1884,
+    (100, 10): 10233,
+}
+# Sizes that played no part in setting the search's constants.
+FURTHER = {
+    (12, 2): 13,
+    (77, 2): 85,
+    (150, 2): 170,
+    (17, 3): 54,
+    (60, 3): 273,
+    (120, 3): 702,
+    (35, 4): 289,
+    (140, 4): 2103,
+    (90, 5): 2032,
+    (18, 7): 300,
+    (75, 8): 4228,
+    (40, 9): 1728,
+}
+PAPER_SECONDS = {(20, 2): 120, (50, 4): 960}  # for 100 generations, on other hardware
+CRITERIA = {2: ["maximin", "minimax"], 4: ["maximin", "minimax", "maxpro"]}
+
+
+def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return call(*arguments, **options), time.perf_counter() - start
+
+
+def smt(n: int, d: int) -> np.ndarray:
+    from smt.sampling_methods import LHS
+
+    return LHS(xlimits=np.array([[0.0, 1.0]] * d), criterion="ese", seed=0)(n)
+
+
+def separations(
+    sizes: dict[tuple[int, int], int], searches: list[Callable[..., Any]]
+) -> Iterator[list[str]]:
+    results = []
+    for (n, d), squared in sizes.items():
+        runs = [timed(search, n, d) for search in searches]
+        results.append([(pdist(X.argsort(0).argsort(0)).min() / squared**0.5, t) for X, t in runs])
+        yield [f"{n} x {d}", *(f"{share:.3f} in {t:.2f} s" for share, t in results[-1])]
+    yield ["mean", *(f"{share:.4f} in {t:.2f} s" for share, t in np.mean(results, axis=0))]
+
+
+def at_best(n: int, d: int) -> np.ndarray:
+    return design.maximin(n, d, effort="best")
+
+
+def maximin() -> None:
+    smt(5, 2)
+    for sizes in (PUBLISHED, FURTHER):
+        table(["Size", "Normal effort", "SMT's ESE"], separations(sizes, [design.maximin, smt]))
+
+
+def best() -> None:
+    for sizes in (PUBLISHED, FURTHER):
+        table(["Size", "Best effort"], separations(sizes, [at_best]))
+
+
+def other_criteria() -> None:
+    def rows() -> Iterator[list[str]]:
+        for name, n, d in [("minimax", 20, 2), ("minimax", 50, 4), ("maxpro", 50, 4)]:
+            runs = [timed(getattr(design, name), n, d, seed, levels="ends") for seed in range(5)]
+            values = [getattr(design.score(X), name) for X, _ in runs]
+            yield [
+                f"{name}, {n} x {d}",
+                spread(values, ".5g"),
+                f"{np.median([t for _, t in runs]):.1f}",
+            ]
+
+    table(["Levels end to end", "Value, 5 seeds", "Seconds"], rows())
+
+
+def one_large(name: str) -> float:
+    getattr(design, name)(5, 3)
+    return timed(getattr(design, name), 1000, 10)[1]
+
+
+def large() -> None:
+    runs = ((name, *alone(one_large, name)) for name in ("maximin", "minimax", "maxpro"))
+    table(["1,000 x 10", "Seconds", "MB"], ([n, f"{t:.1f}", f"{mb:.0f}"] for n, t, mb in runs))
+
+
+def plain(n: int, d: int, method: str, generations: int, seed: int = 0) -> tuple[Any, float]:
+    return timed(
+        design.pareto, n, d, CRITERIA[d], method, seed, refine=False, generations=generations
+    )
+
+
+def generations() -> None:
+    runs = (
+        (n, d, plain(n, d, "nsga2", 100)[1], theirs) for (n, d), theirs in PAPER_SECONDS.items()
+    )
+    rows = ([f"{n} x {d}", f"{t:.2f}", f"1/{theirs / t:.0f}"] for n, d, t, theirs in runs)
+    table(["100 generations of NSGA-II", "Seconds", "Of the paper's time"], rows)
+
+
+def fronts() -> None:
+    """Volumes are shares of the default front's, up to 1.1 times the worst value of any front."""
+
+    def rows() -> Iterator[list[str]]:
+        for n, d in PAPER_SECONDS:
+            default = timed(design.pareto, n, d, CRITERIA[d])
+            singles = [design.score(getattr(design, name)(n, d)) for name in CRITERIA[d]]
+            ends = [1 / singles[0].separation, singles[1].minimax, singles[-1].maxpro][
+                : len(singles)
+            ]
+            ratios = ", ".join(f"{r:.3f}" for r in default[0].values.min(axis=0) / ends)
+            runs = {f"default; ends / single searches {ratios}": [default]}
+            for method in ("nsga2", "cesa"):
+                count = round(100 * 5 / plain(n, d, method, 100)[1])  # five seconds
+                runs[f"{method} alone"] = [plain(n, d, method, count, seed) for seed in range(3)]
+            corner = 1.1 * np.vstack([f.values for r in runs.values() for f, _ in r]).max(axis=0)
+            whole = moocore.hypervolume(default[0].values, ref=corner)
+            for label, results in runs.items():
+                volumes = [moocore.hypervolume(f.values, ref=corner) / whole for f, _ in results]
+                seconds = np.median([t for _, t in results])
+                yield [f"{n} x {d}", label, f"{seconds:.1f}", spread(volumes, ".2f")]
+
+    table(["Size", "Search", "Seconds", "Hypervolume"], rows())
+
+
+if __name__ == "__main__":
+    parts = {p.__name__: p for p in (maximin, best, other_criteria, large, generations, fronts)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
+    design.pareto(6, 3, effort="quick"), design.maximin(6, 3)  # loads the compiled code
+    for name in parser.parse_args().only:
+        parts[name]()

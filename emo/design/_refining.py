@@ -1,0 +1,56 @@
+"""Local exchange on a front: compiled annealing of weighted criteria, from the front's own designs.
+
+A swap is judged incrementally here, so this tries hundreds of moves in the time in which either
+algorithm of the paper scores one design.
+"""
+
+import numpy as np
+
+from emo._progress import Report
+from emo._types import Floats
+from emo.design._annealing import Annealer, Schedule
+from emo.design._cesa import weightings
+from emo.design._covering import affordable
+from emo.design._criteria import Criteria
+from emo.design._energies import CROSS_POWER, PAIR_POWER, PROBE_POWER
+from emo.design._single import EFFORTS, PLANS, swap_budget
+from emo.pareto._choosing import best
+from emo.pareto._evolution import Population
+
+_STAGES, _SCORED = 24, 12
+_LENGTH = 0.3  # of a single-criterion search, for each weighting
+_LEAST_RANGE = 0.02  # of a criterion's logarithm across the front
+
+
+def refined(
+    front: Population, criteria: Criteria, effort: str, rng: np.random.Generator, report: Report
+) -> Population:
+    """A front at least as good, by final values. The user's own criteria only judge the results."""
+    frame = criteria.frame
+    plans = {j: PLANS[c.plan].at(frame.d) for j, c in enumerate(criteria.each) if c.plan}
+    if not plans:
+        return front
+    # A criterion is about its sum to the power 1 / this.
+    powers = np.array([2 * PAIR_POWER, frame.d, CROSS_POWER, 2 * PROBE_POWER])
+    grid = rng.permutation(weightings(len(plans)))
+    scored = min(_SCORED, affordable(frame.n, frame.d, 4 * EFFORTS[effort].radii / len(grid)))
+    for done, weights in enumerate(grid, 1):
+        values = front.values[:, list(plans)]
+        ranges = np.maximum(np.ptp(np.log(np.maximum(values, 1e-3)), axis=0), _LEAST_RANGE)
+        shares = weights / ranges / powers[[plan.energy for plan in plans.values()]]
+        shares /= shares.sum()
+        by_energy = np.bincount([plan.energy for plan in plans.values()], shares, minlength=4)
+        schedule = _blend([plan.schedule for plan in plans.values()], shares)
+        used = [plan for plan, share in zip(plans.values(), shares, strict=True) if share]
+        swaps = int(_LENGTH * min(swap_budget(plan, frame, effort) for plan in used))
+        annealer = Annealer(frame, by_energy.astype(float), rng)
+        stages = list(annealer.cool(front.members[best(values, weights)], swaps, schedule))
+        front = front.joined(criteria.final(np.array(stages[-scored:]))).front()
+        report(done / len(grid))
+    return front
+
+
+def _blend(schedules: list[Schedule], shares: Floats) -> Schedule:
+    """Starts at half the heat, to keep something of the design that it starts from."""
+    hot, cold, reach, _ = shares @ np.array(schedules)
+    return Schedule(hot / 2, cold, reach, _STAGES)

@@ -1,0 +1,71 @@
+"""From the unit cube to the user's names, units and kinds of variable."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emo._checks import as_generator
+from emo._types import Floats
+from emo.design._augment import candidate_count, farthest
+from emo.design._scores import in_unit_cube
+from emo.errors import InputError
+from emo.space._domain import Domain
+from emo.space._space import Params, Space
+
+
+def in_units(design: ArrayLike, variables: Any, constraints: Iterable[str] = ()) -> list[Params]:
+    """The rows of a design in the unit cube as named values, for variables as `Study` takes them.
+
+    Each variable that is not fixed takes a column. A row that breaks one of the constraints is
+    replaced by an allowed point in a gap.
+
+    Examples
+    --------
+    >>> from emo import Integer
+    >>> in_units([[0.25, 0.0], [1.0, 0.9]], {"width": (2, 6), "ribs": Integer(1, 3)})
+    [{'width': 3.0, 'ribs': 1}, {'width': 6.0, 'ribs': 3}]
+    """
+    space = Space.within(variables, constraints)
+    return space.decode(placed(design, space, distinct=False))
+
+
+def placed(design: ArrayLike, space: Space, distinct: bool) -> Floats:
+    """The design as allowed points of the space's domain; with `distinct`, without repeats."""
+    unit, domain = in_unit_cube(design, None)[0], space.domain
+    if unit.shape[1] == len(space.variables):
+        unit = unit[:, [list(space.variables).index(name) for name in space.free]]
+    if unit.shape[1] != len(space.free):
+        raise InputError(
+            f"The design has {unit.shape[1]} columns, for {len(space.free)} variables that are "
+            "not fixed. Give each one column."
+        )
+    points = domain.from_uniform(unit)
+    points = points[domain.allowed(points)]
+    if distinct:
+        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    return np.vstack([points, gaps(domain, points, len(unit) - len(points), 0)])
+
+
+def gaps(domain: Domain, existing: Floats, n: int, seed: int) -> Floats:
+    """`augment` within a domain. A finite one may have fewer than n points left."""
+    if n == 0:
+        return existing[:0]
+    domain.check()
+    pool = domain.listing
+    if pool is None:
+        pool = domain.sample(candidate_count(n + len(existing)), as_generator(seed))
+    return farthest(pool, existing, n)
+
+
+def is_unit_latin(points: Any) -> bool:
+    """Whether the points are a Latin hypercube on the unit cube, too large to be one by chance."""
+    try:
+        X = np.sort(np.array(points, dtype=float), axis=0)
+    except (TypeError, ValueError):
+        return False
+    if X.ndim != 2 or X.size < 5 or len(X) < 3:
+        return False
+    level = np.arange(len(X))[:, np.newaxis]
+    return bool(np.allclose(X, (level + 0.5) / len(X)) or np.allclose(X, level / (len(X) - 1)))
