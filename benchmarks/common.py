@@ -5,8 +5,10 @@ import os
 for _library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
+import argparse
 import resource
 import sys
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -78,6 +80,21 @@ def _with_memory(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     result = job(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return result, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    """The result, and the seconds that it took."""
+    start = time.perf_counter()
+    return call(*arguments, **options), time.perf_counter() - start
+
+
+def run_parts(description: str, *parts: Callable[[], None]) -> None:
+    """Run all parts of a script, or those named after --only."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=by_name, nargs="+", default=list(by_name))
+    for name in parser.parse_args().only:
+        by_name[name]()
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

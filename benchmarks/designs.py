@@ -1,11 +1,9 @@
 """Latin hypercubes: against the published ones and SMT's, and the Pareto searches."""
 
-import argparse
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from common import alone, spread, table
+from common import alone, run_parts, spread, table, timed
 
 import moocore
 import numpy as np
@@ -40,11 +38,6 @@ FURTHER = {
 }
 PAPER_SECONDS = {(20, 2): 120, (50, 4): 960}  # for 100 generations, on other hardware
 CRITERIA = {2: ["maximin", "minimax"], 4: ["maximin", "minimax", "maxpro"]}
-
-
-def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return call(*arguments, **options), time.perf_counter() - start
 
 
 def smt(n: int, d: int) -> np.ndarray:
@@ -143,9 +136,5 @@ def fronts() -> None:
 
 
 if __name__ == "__main__":
-    parts = {p.__name__: p for p in (maximin, best, other_criteria, large, generations, fronts)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     design.pareto(6, 3, effort="quick"), design.maximin(6, 3)  # loads the compiled code
-    for name in parser.parse_args().only:
-        parts[name]()
+    run_parts(__doc__, maximin, best, other_criteria, large, generations, fronts)

@@ -17,8 +17,9 @@ from emo.errors import (
 )
 
 if TYPE_CHECKING:
-    from emo import acquisition, design, pareto, plot
+    from emo import acquisition, design, networks, pareto, plot, problems, sensors
     from emo.simulators._program import Program
+    from emo.space._sets import Subset
     from emo.space._variables import Choice, Fixed, Integer, Real
     from emo.strategy._settings import EMO
     from emo.study._minimize import minimize
@@ -43,12 +44,16 @@ __all__ = [
     "SimulatorError",
     "StorageError",
     "Study",
+    "Subset",
     "Trial",
     "acquisition",
     "design",
     "minimize",
+    "networks",
     "pareto",
     "plot",
+    "problems",
+    "sensors",
 ]
 
 # Loaded on first use, so that `import emo` waits for neither numba nor scikit-learn.
@@ -61,6 +66,7 @@ _HOMES = {
     "Program": "emo.simulators._program",
     "Real": "emo.space._variables",
     "Study": "emo.study._study",
+    "Subset": "emo.space._sets",
     "Trial": "emo.study._trial",
     "minimize": "emo.study._minimize",
 }

@@ -8,7 +8,7 @@ import reprlib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any, cast
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from emo.errors import InputError
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
+
+_MOST_LISTED = 30
 
 _DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z]*)")
 _SECONDS = {
@@ -33,12 +35,18 @@ _SECONDS = {
 
 def shown(value: object) -> str:
     """A value as a message shows it: short, and without NumPy's wrapping."""
-    return _SHORT.repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+    return _SHORT.repr(value.tolist() if _is_small_array(value) else value)
+
+
+def _is_small_array(value: object) -> TypeGuard[np.generic | np.ndarray]:
+    return isinstance(value, np.generic | np.ndarray) and value.size <= 1000
 
 
 def listed(names: Iterable[object]) -> str:
     """Names as a message lists them."""
-    return ", ".join(shown(name) for name in names)
+    items = list(names)
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(shown(name) for name in items[:_MOST_LISTED]) + more
 
 
 def near(word: object, known: Iterable[Any]) -> Any:
@@ -84,12 +92,22 @@ def as_number(name: str, value: Any) -> float:
     raise InputError(f"{name} must be a finite number; got {shown(value)}.")
 
 
+def as_reals(name: str, value: Any) -> Floats:
+    """A copy of the value as an array of floats, with NaN where it is masked."""
+    try:
+        if not np.iscomplexobj(value):
+            array = np.array(value, dtype=float, order="C")
+            if np.ma.is_masked(value):
+                array[np.ma.getmaskarray(value)] = np.nan
+            return array
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be an array of numbers; got {shown(value)}.")
+
+
 def as_floats(name: str, value: Any) -> Floats:
     """A copy of the value as an array of finite floats."""
-    try:
-        array = np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be an array of numbers; got {shown(value)}.") from None
+    array = as_reals(name, value)
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers only.")
     return array
@@ -109,6 +127,15 @@ def about(subject: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """Make another library's ValueError ours."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def as_name(name: object) -> str:

@@ -153,7 +153,7 @@ def test_a_study_chooses_in_its_own_directions():
     [
         (lambda: design.pareto(5, 2, ["maxmin"]), "'maximin'"),
         (lambda: design.pareto(5, 2, ["phi", "phi"]), "twice"),
-        (lambda: design.pareto(5, 2, []), "number of criteria"),
+        (lambda: design.pareto(5, 2, []), "at least one"),
         (lambda: design.pareto(5, 2, method="ga"), "'cesa'"),
         (lambda: design.pareto(5, 2, [lambda X: np.nan]), "finite number"),
         (lambda: design.pareto(2, 2).best([1, 1]), "3 values"),

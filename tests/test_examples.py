@@ -60,3 +60,11 @@ def test_the_comparison_of_designs_runs(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "examples/designs/compare.py"), run_name="__main__")
     assert capsys.readouterr().out.count("mean squared error") == 7
     assert len(list(tmp_path.glob("*.html"))) == 2
+
+
+def test_the_ocean_example_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["ocean.py", str(tmp_path / "ocean.html")])
+    fronts = runpy.run_path(str(ROOT / "examples/sensors/ocean.py"))["fronts"]
+    assert fronts["nmg"][-1].cost == 0
+    assert len(fronts["nmg"]) >= len(fronts["gamma"]) > 1
+    assert (tmp_path / "ocean.html").exists()

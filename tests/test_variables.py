@@ -152,7 +152,7 @@ def test_contradictory_constraints_are_an_error(variable):
         (lambda: emo.Study({" w": (0, 1)}, 1), "space"),
         (lambda: emo.Study({}, 1), "1 to"),
         (lambda: emo.Study([(0, 1)] * 1001, 1), "1,000"),
-        (lambda: emo.Study({"c": Choice(["a", "b"])}, 1, ["c <= 1"]), "text"),
+        (lambda: emo.Study({"c": Choice(["a", "b"])}, 1, ["c <= 1"]), "not numbers"),
     ],
 )
 def test_bad_variables_are_named(make, message):

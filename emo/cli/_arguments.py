@@ -18,6 +18,7 @@ Output = Annotated[
 Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark: . or ,")]
 Encoding = Annotated[str | None, typer.Option(help="The table's code page, such as cp1251.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Figures = Annotated[Path | None, typer.Option(help="Draw the figures to this .html.")]
 Weights = Annotated[
     str | None, typer.Option(help="Choose one by these weights: 2,1 or mass=2,stiffness=1.")
 ]
@@ -36,3 +37,8 @@ def parse_weights(text: str | None) -> list[float] | dict[str, float] | None:
     if not numbers or (any(names) and len(set(names) - {""}) < len(names)):
         raise InputError(f"--weights must look like 0.7,0.3 or mass=2,stiffness=1; got {text!r}.")
     return dict(zip(names, numbers, strict=True)) if any(names) else numbers
+
+
+def items(text: str) -> list[str]:
+    """The words between commas, also of a list as emo prints it."""
+    return [word for part in text.strip("[] ").split(",") if (word := part.strip().strip('"'))]

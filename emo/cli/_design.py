@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from emo.cli._arguments import Decimal, Encoding, Output, Sheet, Weights
+from emo.cli._arguments import Decimal, Encoding, Figures, Output, Sheet, Weights
 
 
 def design(
@@ -36,7 +36,7 @@ def design(
     augment: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Add runs in the gaps of this design.")
     ] = None,
-    figures: Annotated[Path | None, typer.Option(help="Draw the figures to this .html.")] = None,
+    figures: Figures = None,
     output: Output = None,
     decimal: Decimal = None,
     encoding: Encoding = None,

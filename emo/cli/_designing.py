@@ -8,8 +8,8 @@ import numpy as np
 from emo import design
 from emo._checks import about, as_count, check_option, listed
 from emo._types import Floats
-from emo.cli._arguments import parse_weights
-from emo.cli._output import counted, say, show
+from emo.cli._arguments import items, parse_weights
+from emo.cli._output import check_figures, counted, draw, say, show
 from emo.cli._study_file import read_space
 from emo.design._levels import MAX_FACTORS, MAX_RUNS
 from emo.design._units import gaps, placed
@@ -17,10 +17,10 @@ from emo.errors import InputError
 from emo.pareto._choosing import as_weights, best
 from emo.space._space import Space, as_variables
 from emo.study._cells import point_in, words
+from emo.study._rows import cell
 from emo.tables._matrix import read_matrix
 from emo.tables._reader import read_table
 from emo.tables._text import read_bytes
-from emo.tables._writer import check_destination, write_whole
 
 _SEARCHES = {"maximin": design.maximin, "minimax": design.minimax, "maxpro": design.maxpro}
 _CLASSICAL: dict[str, Any] = {
@@ -39,8 +39,7 @@ class Designer:
     ) -> None:
         if file is not None and d is not None:
             raise InputError("The study file gives the number of factors. Leave out -d.")
-        if figures is not None:
-            check_destination(figures, (".html",))
+        check_figures(figures, output)
         self._given = None if file is None else read_space(file)
         if d is not None:
             self._given = Space(as_variables([(0, 1)] * as_count("-d", d, 1, MAX_FACTORS)))
@@ -67,7 +66,7 @@ class Designer:
         self, n: int | None, criteria: str | None, weights: str | None, **options: Any
     ) -> None:
         """The design of a front that suits the weights."""
-        names = [name.strip() for name in (criteria or "maximin,minimax,maxpro").split(",")]
+        names = items(criteria or "maximin,minimax,maxpro")
         row = as_weights(parse_weights(weights), names)
         front = design.pareto(_runs(n), len(self._space.free), names, progress=True, **options)
         chosen = best(front.values, row)
@@ -134,7 +133,7 @@ class Designer:
         self._describe(points, front)
 
     def _show(self, points: Floats) -> None:
-        rows = [list(params.values()) for params in self._space.decode(points)]
+        rows = [[*map(cell, params.values())] for params in self._space.decode(points)]
         show(list(self._space.variables), rows, self._output)
 
     def _describe(self, points: Floats, front: design.DesignFront | None = None) -> None:
@@ -158,7 +157,7 @@ class Designer:
         if self._figures is None:
             return
         from emo import plot
-        from emo.plot._style import page
+        from emo.plot._fronts import overview
 
         space = self._space
         rows = [[params[name] for name in space.free] for params in space.decode(points)]
@@ -167,15 +166,10 @@ class Designer:
         names = [f"log₁₀ {n}" if log else n for n, log in zip(space.free, logs, strict=True)]
         figures = [plot.projections(rows, names)]
         if front is not None:
-            figures += [plot.front(front), plot.tradeoff(front), plot.design_space(front)]
-            if len(front.criteria) in (2, 3):
-                figures.insert(2, plot.mixture(front))
+            figures += [*overview(front), plot.design_space(front)]
         elif len(points) <= MAX_RUNS:
             figures.append(plot.design_space(points))
-        write_whole(
-            self._figures, page(f"A design of {counted(len(points), 'run')}", figures).encode()
-        )
-        say(f"Wrote the figures to {self._figures}.")
+        draw(self._figures, f"A design of {counted(len(points), 'run')}", figures)
 
 
 def _runs(n: int | None) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from emo.errors import InputError, StorageError
-from emo.tables._writer import Rows, as_csv, check_destination, write_table
+from emo.tables._writer import Rows, as_csv, check_destination, write_table, write_whole
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 _LONGEST_CELL = 40
@@ -32,6 +32,22 @@ def check_new(output: Path | None) -> None:
             raise InputError(
                 f"{output} exists, and may hold results. Give another name or delete it."
             )
+
+
+def check_figures(figures: Path | None, output: Path | None) -> None:
+    """Refuse paths that could not be written, before any work is done for them."""
+    if figures is not None:
+        check_destination(figures, (".html",))
+    if output is not None:
+        check_destination(output)
+
+
+def draw(path: Path, title: str, figures: Sequence[Any]) -> None:
+    """Write figures to one page."""
+    from emo.plot._style import page
+
+    write_whole(path, page(title, figures).encode())
+    say(f"Wrote the figures to {path}.")
 
 
 def show(headings: Sequence[str], rows: Rows, output: Path | None = None) -> None:

@@ -22,6 +22,10 @@ class VariableKeys(Section):
     step: float | int | None = None
     choices: list[Any] | None = None
     value: Any = None
+    sites: int | None = None
+    choose: int | None = None
+    network: str | None = None
+    sensors: int | None = None
 
 
 class ObjectiveKeys(Section):

@@ -18,6 +18,7 @@ from emo.cli._schema import (
 from emo.cli._toml import read_toml
 from emo.errors import InputError
 from emo.simulators._program import Program
+from emo.space._sets import Subset
 from emo.space._space import Space
 from emo.space._variables import Choice, Fixed, Integer, Real, Variable, as_variable
 from emo.strategy import _settings
@@ -41,7 +42,9 @@ class StudyFile:
             self.keys = keys = validated(TopKeys, read_toml(path))
             objectives = {name: _objective(name, entry) for name, entry in keys.objectives.items()}
             self.arguments: dict[str, Any] = {
-                "variables": {name: _variable(name, v) for name, v in keys.variables.items()},
+                "variables": {
+                    name: _variable(name, v, path.parent) for name, v in keys.variables.items()
+                },
                 "objectives": {name: entry.goal for name, entry in objectives.items()},
                 "constraints": keys.constraints,
                 "reference": {
@@ -97,7 +100,9 @@ def read_space(path: Path) -> Space:
         return Study.open(path)._ledger.definition.space
     with about(str(path)):
         keys = validated(TopKeys, {"objectives": {}} | read_toml(path))
-        variables = {name: _variable(name, entry) for name, entry in keys.variables.items()}
+        variables = {
+            name: _variable(name, entry, path.parent) for name, entry in keys.variables.items()
+        }
         return Space.within(variables, keys.constraints)
 
 
@@ -124,7 +129,7 @@ def _is_store(path: Path) -> bool:
         ) from None
 
 
-def _variable(name: str, entry: Any) -> Variable:
+def _variable(name: str, entry: Any, here: Path) -> Variable:
     where = f"variables.{name}"
     if not isinstance(entry, dict):
         if not isinstance(entry, list) or len(entry) != 2 or str in map(type, entry):
@@ -136,14 +141,21 @@ def _variable(name: str, entry: Any) -> Variable:
             return as_variable(entry)
     keys = validated(VariableKeys, entry, where)
     with about(shown(where)):
-        if keys.range is not None and not {"choices", "value"} & set(entry):
+        if keys.range is not None and set(entry) <= {"range", "log", "integer", "step"}:
             return _range(keys.range[0], keys.range[1], keys)
         if set(entry) == {"choices"}:
             return Choice(entry["choices"])
         if set(entry) == {"value"}:
             return Fixed(entry["value"])
+        if set(entry) == {"sites", "choose"}:
+            return Subset(entry["sites"], entry["choose"])
+        if set(entry) - {"sensors"} == {"network"}:
+            from emo import networks
+
+            return networks.Observable(networks.read(here / entry["network"]), keys.sensors)
         raise InputError(
-            "give one of range, choices and value; log, integer and step go with range."
+            "give one of range (with log, integer or step), choices, value, sites with choose, "
+            "and network (with sensors)."
         )
 
 

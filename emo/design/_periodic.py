@@ -21,7 +21,7 @@ _POOL_ENTRIES = 4_000_000
 
 def best_periodic(n: int, d: int, work: float, rng: np.random.Generator) -> Ints:
     """The (d, n) levels of the best periodic design found with about this much work."""
-    pool = _pool(n, int(min(_POOL_ENTRIES, work / 4) // n), rng)
+    pool = _pool(n, int(min(_POOL_ENTRIES, work / 20) // n), rng)
     cost = d * (20 * len(pool) + 4 * n * n)
     starts = rng.integers(len(pool), size=(1 if d == 2 else int(work / cost) + 1, d - 1))
     return np.vstack([np.arange(n, dtype=np.int16), pool[_best_choice(pool, starts)]])

@@ -20,14 +20,15 @@ class Effort(NamedTuple):
     """How long a search is. It counts steps and never seconds, so that a seed repeats."""
 
     swaps: float  # for each entry of the design
+    for_factor: float  # a cap on the swaps for each factor
     work: float  # a cap on swaps times their cost
     radii: float  # for computing covering radii, in units of the costliest exact one
 
 
 EFFORTS = {
-    "quick": Effort(300, 1e8, 0.3),
-    "normal": Effort(3_000, 2.5e9, 3),
-    "best": Effort(400_000, 1.2e10, 15),
+    "quick": Effort(300, 3e4, 5e7, 0.3),
+    "normal": Effort(3_000, 1.5e5, 1e9, 3),
+    "best": Effort(400_000, 4e7, 8e9, 15),
 }
 _LEAST_ENTRIES = 50  # a smaller design is searched as long as one of this size
 
@@ -64,7 +65,8 @@ PLANS = {
     "minimax": Plan(MINIMAX, covering_radius, Schedule(8.0, 1.0, 0.3, 100), 3, 100, 60),
 }
 _SHORTEST_CHAIN = 50_000  # swaps
-_PERIODIC_WORK = 60  # for each swap; a step of that search is far cheaper
+_PERIODIC_WINS = 45  # runs, past which annealing rarely keeps up in two or three factors
+_PERIODIC_WORK = 100  # for each swap; a step of that search is far cheaper
 
 
 def maximin(
@@ -141,9 +143,13 @@ def search(
 
 def swap_budget(plan: Plan, frame: Frame, effort: str) -> float:
     """How many swaps a search tries."""
-    per_entry, work, _ = EFFORTS[effort]
-    cost = 40 + (2 * probe_count(frame.n) if plan.energy == MINIMAX else frame.n)  # of one swap
-    return min(plan.length * per_entry * max(frame.n * frame.d, _LEAST_ENTRIES), work / cost)
+    per_entry, for_factor, work, _ = EFFORTS[effort]
+    n, d, _ = frame
+    # Large tables fall out of the cache, which makes their entries dearer.
+    cost = 40 + (probe_count(n) * (0.5 + n / 150) if plan.energy == MINIMAX else n)  # of one swap
+    return min(
+        plan.length * min(per_entry * max(n * d, _LEAST_ENTRIES), for_factor * d), work / cost
+    )
 
 
 def _design(criterion: str, frame: Frame, seed: int | None, effort: str, progress: bool) -> Floats:
@@ -157,15 +163,17 @@ def _contenders(
 ) -> Iterator[Ints]:
     n, d, _ = frame
     swaps = swap_budget(plan, frame, effort)
-    chains = round(np.clip(swaps / (plan.chain * n * n * d), 1, swaps / _SHORTEST_CHAIN + 1))
     annealer, scored = Annealer(frame, np.eye(4)[plan.energy], rng), plan.scored
+    if plan.energy == MAXIMIN and d <= MOST_FACTORS and effort != "quick":
+        yield (start := best_periodic(n, d, _PERIODIC_WORK * swaps / max(d - 2, 1), rng))
+        yield from annealer.cool(start, int(swaps / 10), plan.schedule._replace(hot=0.3, stages=10))
+        if d <= 3 and n > _PERIODIC_WINS:
+            swaps /= 8
+    chains = round(np.clip(swaps / (plan.chain * n * n * d), 1, swaps / _SHORTEST_CHAIN + 1))
     # A stage starts by computing its tables afresh, which costs about as much as n swaps.
     schedule = plan.schedule._replace(stages=min(plan.schedule.stages, int(swaps / n / 4) + 4))
     if plan.energy == MINIMAX:
         scored = min(scored, affordable(n, d, EFFORTS[effort].radii / chains))
-    if plan.energy == MAXIMIN and d <= MOST_FACTORS and effort != "quick":
-        yield (start := best_periodic(n, d, _PERIODIC_WORK * swaps, rng))
-        yield from annealer.cool(start, int(swaps / 10), schedule._replace(hot=0.3, stages=10))
     for chain, start in enumerate(frame.random(chains, rng)):
         for stage, levels in enumerate(annealer.cool(start, int(swaps / chains), schedule), 1):
             report((chain + stage / schedule.stages) / chains)

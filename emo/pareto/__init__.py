@@ -3,5 +3,6 @@
 from emo.pareto._boxes import Boxes
 from emo.pareto._choosing import best, desirability, shares
 from emo.pareto._decompose import decompose
+from emo.pareto._solutions import Solutions
 
-__all__ = ["Boxes", "best", "decompose", "desirability", "shares"]
+__all__ = ["Boxes", "Solutions", "best", "decompose", "desirability", "shares"]

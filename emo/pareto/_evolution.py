@@ -27,11 +27,13 @@ class Population(NamedTuple):
         both = Population(members, np.vstack([self.values, other.values]))
         return both.take(sorted(first.values()))
 
-    def front(self) -> "Population":
-        """The non-dominated individuals, one for each distinct row of values, sorted by them."""
+    def front(self, ties: bool = False) -> "Population":
+        """The non-dominated individuals, sorted by value. Of equal ones the first, or all."""
         rounded = self.rounded()
-        distinct = np.unique(rounded, axis=0, return_index=True)[1]
-        return self.take(distinct[non_dominated(rounded[distinct])])
+        best = np.flatnonzero(non_dominated(rounded))
+        if ties:
+            return self.take(best[np.lexsort(rounded[best].T[::-1])])
+        return self.take(best[np.unique(rounded[best], axis=0, return_index=True)[1]])
 
     def rounded(self) -> Floats:
         """The values to about 11 digits, so that rounding errors do not set equal ones apart."""
@@ -42,11 +44,19 @@ class Population(NamedTuple):
 def evolve(
     start: Population,
     breed: Callable[[Population], Population],
-    survivors: Callable[[Population], Ints],
+    survivors: Callable[[Population], Ints] | None,
 ) -> Iterator[Population]:
-    """One generation after another, without end. Children compete with their parents."""
-    population = start.take(survivors(start))
+    """One generation after another, without end.
+
+    Children compete with their parents to be among the survivors, or without that rule replace
+    them.
+    """
+    population = start if survivors is None else start.take(survivors(start))
     while True:
-        everyone = population.joined(breed(population))
-        population = everyone.take(survivors(everyone))
+        children = breed(population)
+        if survivors is None:
+            population = children
+        else:
+            everyone = population.joined(children)
+            population = everyone.take(survivors(everyone))
         yield population

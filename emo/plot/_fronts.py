@@ -11,6 +11,7 @@ from emo._types import Floats, Ints
 from emo.design._front import DesignFront
 from emo.errors import InputError
 from emo.pareto._choosing import desirability, shares, weight_grid, winners
+from emo.pareto._solutions import Solutions
 from emo.plot._style import GREY, colour, scatter_matrix, styled, text
 from emo.study._study import Study
 
@@ -34,6 +35,10 @@ class Front(NamedTuple):
             values = np.array([trial.y for trial in trials])
             labels = [f"trial {trial.id}" for trial in trials]
             return cls(values, values * outputs.signs, outputs.objectives, labels)
+        if isinstance(source, Solutions):
+            noun = "layout" if hasattr(source._rows[0], "measured") else "set"
+            labels = [f"{noun} {i}" for i in range(len(source.values))]
+            return cls(source.values, source._losses, list(names or source.objectives), labels)
         noun, given = "point", source
         if isinstance(source, DesignFront):
             noun, given, names = "design", source.values, names or source.criteria
@@ -52,7 +57,7 @@ class Front(NamedTuple):
 
 
 def front(source: Any, names: Sequence[str] | None = None) -> go.Figure:
-    """The front of a `DesignFront`, a `Study` or an array of minimised values.
+    """The front of a `DesignFront`, a `Study`, a solver's answers, or minimised values.
 
     Two objectives give a plane, three a space, and more a scatter matrix. The points that some
     weighting chooses are in colour.
@@ -114,6 +119,12 @@ def tradeoff(source: Any, names: Sequence[str] | None = None) -> go.Figure:
         )
     axis = {"title": "desirability", "range": [-0.04, 1.04]}
     return styled(figure, "Trade-offs", yaxis=axis, showlegend=True)
+
+
+def overview(source: Any) -> list[go.Figure]:
+    """The figures that suit this front."""
+    m = len(Front.of(source, None).names)
+    return [front(source), *([mixture(source)] if m in (2, 3) else []), tradeoff(source)]
 
 
 def _bar(grid: Floats, groups: list[Any], names: list[str]) -> go.Figure:

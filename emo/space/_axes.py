@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from emo._checks import as_number, is_number, shown, suggestion
-from emo._types import Floats, Ints
+from emo._types import Floats, Ints, Mask
 from emo.errors import InputError
 
 RESOLUTION = 1e-4  # points closer than this in every column count as the same point
@@ -26,6 +26,7 @@ class Axis(ABC):
     size: float  # the number of values, or infinity
     ordered = True  # whether a gradient along the columns means anything
     resolution = RESOLUTION
+    freedom = 1  # how many independent choices a value amounts to
 
     @abstractmethod
     def sample(self, uniform: Floats) -> Floats:
@@ -46,6 +47,10 @@ class Axis(ABC):
     @abstractmethod
     def decode(self, block: Floats) -> list[Any]:
         """The value nearest to each row."""
+
+    def modelled(self) -> Mask:
+        """The columns that the models see."""
+        return np.ones(self.width, dtype=bool)
 
     def numbers(self, block: Floats) -> Floats:
         """The rows' values as floats, for arithmetic."""

@@ -31,6 +31,8 @@ class Domain:
         self.width = sum(axis.width for axis in axes)
         self.size = math.prod(float(axis.size) for axis in axes)
         self.slacks = slacks
+        self.freedom = sum(axis.freedom for axis in axes)
+        self.modelled = np.concatenate([axis.modelled() for axis in axes])
         self.ordered = self._by_column([axis.ordered for axis in axes]).astype(bool)
         self.continuous = self._by_column([axis.size == math.inf for axis in axes]).astype(bool)
 

@@ -37,9 +37,9 @@ def as_variables(declared: Any) -> dict[str, Variable]:
 
 
 def as_array(variables: Mapping[str, Variable], params: Params) -> NDArray[Any]:
-    """The values in the variables' order: floats, or objects when a variable holds text."""
+    """The values in the variables' order: floats, or objects when some values are not numbers."""
     numeric = all(variable._numeric() for variable in variables.values())
-    return np.array([params[name] for name in variables], dtype=float if numeric else object)
+    return np.fromiter((params[name] for name in variables), float if numeric else object)
 
 
 def _check_numeric(inequalities: Iterable[Inequality], variables: Mapping[str, Variable]) -> None:
@@ -48,8 +48,8 @@ def _check_numeric(inequalities: Iterable[Inequality], variables: Mapping[str, V
         for name in inequality.names:
             if name in variables and not variables[name]._numeric():
                 raise InputError(
-                    f"Constraint {shown(inequality.text)}: {shown(name)} has text as its values. "
-                    "Arithmetic needs numbers."
+                    f"Constraint {shown(inequality.text)}: {shown(name)} has values that are "
+                    "not numbers. Leave it out of the arithmetic."
                 )
 
 
@@ -82,6 +82,8 @@ class Space:
 
     def check(self, params: Any) -> Params:
         """A mapping, or a sequence in the variables' order, as a whole and valid mapping."""
+        if len(self.free) == 1 and (hasattr(params, "measured") or hasattr(params, "log_det")):
+            params = {self.free[0]: params}  # a layout or a sensor set, as a solver returned it
         given = as_record("The point", params, list(self._axes))
         if unknown := [name for name in given if name not in self._axes]:
             raise InputError(

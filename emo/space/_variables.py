@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,16 @@ Scalar = str | int | float | bool
 
 class Variable:
     """Base of the kinds of variable."""
+
+    _kind: ClassVar[str]  # its name in the store
+
+    def _fields(self) -> dict[str, Any]:
+        """The variable as JSON data."""
+        return dict(vars(self))
+
+    @classmethod
+    def _from_fields(cls, fields: Mapping[str, Any]) -> "Variable":
+        return cls(**fields)
 
     def _axis(self) -> Axis:
         """How the search sees this variable."""
@@ -51,6 +61,8 @@ class Real(Variable):
     high: float
     log: bool = False
     step: float | None = None
+
+    _kind = "real"
 
     def __post_init__(self) -> None:
         _assign(self, low=as_number("low", self.low), high=as_number("high", self.high))
@@ -85,6 +97,8 @@ class Integer(Variable):
     high: int
     log: bool = False
 
+    _kind = "integer"
+
     def __post_init__(self) -> None:
         low = as_count("low", self.low, -MAX_STEPS, MAX_STEPS)
         _assign(self, low=low, high=as_count("high", self.high, -MAX_STEPS, MAX_STEPS))
@@ -104,6 +118,8 @@ class Choice(Variable):
     """One of several strings, numbers or booleans, in no order."""
 
     choices: tuple[Scalar, ...]
+
+    _kind = "choice"
 
     def __init__(self, choices: Iterable[Scalar]) -> None:
         if isinstance(choices, str | set | frozenset) or not isinstance(choices, Iterable):
@@ -128,6 +144,8 @@ class Fixed(Variable):
 
     value: Scalar
 
+    _kind = "fixed"
+
     def __post_init__(self) -> None:
         _assign(self, value=_as_scalar(self.value))
 
@@ -136,14 +154,6 @@ class Fixed(Variable):
 
     def _numeric(self) -> bool:
         return not isinstance(self.value, str)
-
-
-KINDS: dict[str, type[Variable]] = {
-    "real": Real,
-    "integer": Integer,
-    "choice": Choice,
-    "fixed": Fixed,
-}
 
 
 def as_variable(declared: Any) -> Variable:
@@ -159,18 +169,6 @@ def as_variable(declared: Any) -> Variable:
     raise InputError(
         f"Expected a pair (low, high) or emo.Real, Integer, Choice or Fixed; got {shown(declared)}."
     )
-
-
-def describe(variable: Variable) -> dict[str, Any]:
-    """The variable as JSON data."""
-    kind = next(name for name, kind in KINDS.items() if isinstance(variable, kind))
-    return {"kind": kind, **vars(variable)}
-
-
-def from_description(description: Mapping[str, Any]) -> Variable:
-    """The inverse of `describe`."""
-    fields = dict(description)
-    return KINDS[fields.pop("kind")](**fields)
 
 
 def _assign(variable: Variable, **fields: object) -> None:

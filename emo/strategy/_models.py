@@ -25,10 +25,12 @@ _SUCCESS = Recipe(
 class Models:
     """Fitted on first use. Their hyperparameters start from the memory, and go back into it."""
 
-    def __init__(self, results: Results, memory: Memory, recipe: Recipe, warps: bool) -> None:
+    def __init__(
+        self, results: Results, memory: Memory, recipe: Recipe, warps: bool, columns: Mask
+    ) -> None:
         self.results = results
         self._fits = memory.setdefault("fits", {})
-        self._recipe, self._warps = recipe, warps
+        self._recipe, self._warps, self._columns = recipe, warps, columns
         self._rows = _most_useful(results)
         self.points = results.points[self._rows]
 
@@ -98,7 +100,7 @@ class Models:
         self, key: str, X: Floats, y: Floats, count: int, recipe: Recipe, warps: bool
     ) -> OutputModel:
         earlier = Fit.from_json(self._fits[key]) if key in self._fits else None
-        model = OutputModel(X, y, count, earlier, recipe, warps)
+        model = OutputModel(X, y, count, earlier, recipe, warps, self._columns)
         if key:
             self._fits[key] = model.fit
         return model

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emo._types import Floats
+from emo._types import Floats, Mask
 from emo.strategy._outliers import ordinary
 from emo.strategy._refit import Fit, refitted
 from emo.surrogates._likelihood import Recipe
@@ -24,17 +24,29 @@ class Normal(NamedTuple):
 
 
 class OutputModel:
-    """Kriging of one output without its wild outliers. It predicts on the scale of its `warp`."""
+    """Kriging of one output without its wild outliers. It predicts on the scale of its `warp`.
+
+    It looks at the given columns of a point only, by default at all.
+    """
 
     def __init__(
-        self, X: Floats, y: Floats, count: int, fit: Fit | None, recipe: Recipe, warps: bool
+        self,
+        X: Floats,
+        y: Floats,
+        count: int,
+        fit: Fit | None,
+        recipe: Recipe,
+        warps: bool,
+        columns: Mask | None = None,
     ) -> None:
         self.kept = ordinary(y)
         self.points, self.values = X[self.kept], y[self.kept]
-        self.fit = refitted(fit, count, self.points, self.values, recipe, warps)
+        self._columns = slice(None) if columns is None or columns.all() else columns
+        inputs = self.points[:, self._columns]
+        self.fit = refitted(fit, count, inputs, self.values, recipe, warps)
         self.warp = Warp(self.fit.shape, self.values)
         self._centre, self._scale = centre_and_scale(w := self.warp.forward(self.values))
-        self._posterior = Posterior(self.points, (w - self._centre) / self._scale, self.fit.theta)
+        self._posterior = Posterior(inputs, (w - self._centre) / self._scale, self.fit.theta)
 
     @property
     def noise(self) -> float:
@@ -43,18 +55,18 @@ class OutputModel:
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation at each row."""
-        mean, variance = self._posterior.predict(X)
+        mean, variance = self._posterior.predict(X[:, self._columns])
         return self._centre + self._scale * mean, self._scale * np.sqrt(variance)
 
     def gradients(self, X: Floats) -> Normal:
         """The prediction at each row, with its gradients."""
-        mean, variance, mean_gradient, variance_gradient = self._posterior.gradients(X)
-        std = np.sqrt(variance)
+        found = self._posterior.gradients(X[:, self._columns])
+        std, gradients = np.sqrt(found.variance), np.zeros((2, *X.shape))
+        gradients[0][:, self._columns] = found.mean_gradient
+        gradients[1][:, self._columns] = found.variance_gradient / (2 * std[:, np.newaxis])
+        mean = self._centre + self._scale * found.mean
         return Normal(
-            self._centre + self._scale * mean,
-            self._scale * std,
-            self._scale * mean_gradient,
-            self._scale * (variance_gradient / (2 * std[:, np.newaxis])),
+            mean, self._scale * std, self._scale * gradients[0], self._scale * gradients[1]
         )
 
     def in_own_units(self, X: Floats) -> tuple[Floats, Floats]:
@@ -76,5 +88,5 @@ class OutputModel:
         if len(X) == 0:
             return self
         model = copy(self)
-        model._posterior = self._posterior.believing(X)
+        model._posterior = self._posterior.believing(X[:, self._columns])
         return model

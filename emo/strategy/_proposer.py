@@ -21,6 +21,7 @@ from emo.surrogates._likelihood import Recipe
 _PRIOR = 1.0
 _EVALUATIONS, _TOLERANCE = 25, 1e-4
 _SEEDS_WITHOUT_FRONT = 5
+_DEEP_BATCH = 8  # pending points
 
 
 class Proposer:
@@ -32,7 +33,7 @@ class Proposer:
         self._settings, self._domain, self._seed = settings, domain, seed
         self._goal = Goal(settings, reference, weights)
         given = settings.surrogate
-        recipe = Recipe() if given is None else given._recipe(np.ones(domain.width))
+        recipe = Recipe() if given is None else given._recipe(np.ones(domain.modelled.sum()))
         self._recipe = recipe._replace(
             noisy=recipe.noisy or settings.noisy,
             prior=_PRIOR,
@@ -58,7 +59,9 @@ class Proposer:
             score = self._score(self._models, pending, step)
             barred = seen[:0] if self._settings.noisy else seen
             earlier = np.reshape(memory.get("runners_up", []), (-1, self._domain.width))
-            points = candidates(self._domain, _seeds(self._models), earlier, barred, rng)
+            # Deep in a batch the means are as before, and the runners-up still good.
+            share = 0.35 if len(pending) >= _DEEP_BATCH else 1.0
+            points = candidates(self._domain, _seeds(self._models), earlier, barred, rng, share)
             best, runners_up = maximise(score, points, self._domain, barred, rng)
         memory["runners_up"] = runners_up.tolist()
         return best[np.newaxis]
@@ -69,12 +72,12 @@ class Proposer:
             self._say_once(f"The models use the {MOST_SAMPLES:,} most useful of the results.")
         # A warp would bend the paper's distances, and turn a noisy output's mean into its median.
         warps = self._settings.criterion == "ehvi" and not self._recipe.noisy
-        return Models(results, memory, self._recipe, warps)
+        return Models(results, memory, self._recipe, warps, self._domain.modelled)
 
     def _design_size(self, budget: int | None) -> int:
         initial = self._settings.initial
         if initial is None:
-            return default_size(len(self._domain.axes), budget)
+            return default_size(self._domain.freedom, budget)
         return initial if isinstance(initial, int) else 0  # the study hands out given points
 
     def _explore(self, size: int, seen: Floats, rng: np.random.Generator) -> Floats:

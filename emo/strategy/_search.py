@@ -17,14 +17,19 @@ _SCORE_ALL_UP_TO = 1024
 
 
 def candidates(
-    domain: Domain, seeds: Floats, earlier: Floats, seen: Floats, rng: np.random.Generator
+    domain: Domain,
+    seeds: Floats,
+    earlier: Floats,
+    seen: Floats,
+    rng: np.random.Generator,
+    share: float,
 ) -> Floats:
     """Allowed, unseen points: all over the domain, near the seeds, and earlier runners-up."""
     if domain.size > _SCORE_ALL_UP_TO:
-        centres = seeds[rng.integers(len(seeds), size=_NEARBY)]
-        nearby = domain.neighbours(centres, 10 ** rng.uniform(-2, -0.3, _NEARBY), rng)
+        centres = seeds[rng.integers(len(seeds), size=round(share * _NEARBY))]
+        nearby = domain.neighbours(centres, 10 ** rng.uniform(-2, -0.3, len(centres)), rng)
         points = _admissible(
-            domain, np.vstack([earlier, nearby, domain.sample(_SPREAD, rng)]), seen
+            domain, np.vstack([earlier, nearby, domain.sample(round(share * _SPREAD), rng)]), seen
         )
         if len(points) >= _STARTS:
             return points

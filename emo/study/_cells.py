@@ -1,5 +1,7 @@
 """Variables' values from the cells of a table."""
 
+import json
+from contextlib import suppress
 from typing import Any
 
 from emo._checks import is_number
@@ -39,7 +41,7 @@ def words(space: Space) -> list[str]:
 def _value(table: Table, cell: Any, variable: Variable) -> Any:
     """A spreadsheet turns the choice "6061" into a number, and True into TRUE."""
     if not (choices := _listed(variable)):
-        return table.number(cell)
+        return table.number(cell) if variable._numeric() else _members(str(cell))
     for same in (str, folded):
         alike = [choice for choice in choices if same(str(choice)) == same(str(cell))]
         if len(alike) == 1:
@@ -47,6 +49,14 @@ def _value(table: Table, cell: Any, variable: Variable) -> Any:
     value = table.value(cell)
     alike = [choice for choice in choices if is_number(value) and _as_float(choice) == value]
     return alike[0] if len(alike) == 1 else value
+
+
+def _members(text: str) -> Any:
+    """A set as emo writes it, or its members between commas or spaces."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(members := json.loads(text), list):
+            return members
+    return [int(word) if word.isdecimal() else word for word in text.replace(",", " ").split()]
 
 
 def _listed(variable: Variable) -> tuple[Any, ...]:

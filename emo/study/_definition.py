@@ -9,9 +9,10 @@ import numpy as np
 from emo._checks import about, as_count, listed, shown
 from emo._types import Floats, Mask
 from emo.errors import InputError
-from emo.space import _variables
 from emo.space._expressions import Inequality, parse
+from emo.space._sets import Subset
 from emo.space._space import Space, as_variables
+from emo.space._variables import Choice, Fixed, Integer, Real, Variable
 from emo.strategy import _settings
 from emo.strategy._settings import EMO
 from emo.study._outputs import Outputs, as_goals
@@ -53,7 +54,7 @@ class Definition:
     @classmethod
     def from_description(cls, description: Mapping[str, Any]) -> "Definition":
         """The inverse of `describe`."""
-        variables = {name: _variables.from_description(v) for name, v in description["variables"]}
+        variables = {name: _variable(**fields) for name, fields in description["variables"]}
         return cls(
             variables,
             dict(description["objectives"]),
@@ -66,7 +67,9 @@ class Definition:
     def describe(self) -> dict[str, Any]:
         """The definition as JSON data. Where order matters it is a list of pairs."""
         return {
-            "variables": [[n, _variables.describe(v)] for n, v in self.space.variables.items()],
+            "variables": [
+                [n, {"kind": v._kind, **v._fields()}] for n, v in self.space.variables.items()
+            ],
             "objectives": [list(pair) for pair in self.outputs.goals.items()],
             "constraints": self.constraints,
             "reference": self.reference,
@@ -119,7 +122,7 @@ class Definition:
             options["initial"] = self._stretched(strategy.initial)
             options["initial"] = [self._initial(*pair) for pair in enumerate(options["initial"])]
         if strategy.surrogate is not None and strategy.surrogate.length_scale is not None:
-            strategy.surrogate._recipe(np.ones(self.space.domain.width))
+            strategy.surrogate._recipe(np.ones(self.space.domain.modelled.sum()))
         return EMO(**options)
 
     def _stretched(self, points: list[Any]) -> list[Any]:
@@ -139,6 +142,19 @@ class Definition:
                 if not constraint.holds(constraint.slack(params)):
                     raise InputError(f"it breaks {shown(constraint.text)}. Leave it out.")
         return params
+
+
+def _variable(kind: str, **fields: Any) -> Variable:
+    known = {variable._kind: variable for variable in (Real, Integer, Choice, Fixed, Subset)}
+    if kind in known:
+        return known[kind]._from_fields(fields)
+    from emo.networks._variable import Observable  # which loads numba
+
+    if kind != Observable._kind:
+        raise InputError(
+            f"The study has a variable of the kind {shown(kind)}. Upgrade emo to open it."
+        )
+    return Observable._from_fields(fields)
 
 
 def _as_texts(constraints: Any) -> list[str]:

@@ -154,6 +154,8 @@ class _Importer:
 
 
 def _agrees(variable: Variable, asked: Any, read: Any) -> bool:
+    if isinstance(read, list):
+        return sorted(map(str, read)) == sorted(map(str, asked))
     if isinstance(variable, Real) and variable.step is None:
         span = 0.0 if variable.log else variable.high - variable.low
         return abs(read - asked) <= _ROUNDING * (span or asked) + 1e-14 * abs(asked)

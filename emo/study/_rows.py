@@ -29,8 +29,8 @@ def trial_table(definition: Definition, trials: Sequence[Trial], states: bool = 
     rows = [
         [
             trial.id,
-            *trial.params.values(),
-            *(_cell(trial.values.get(name)) for name in outputs),
+            *map(cell, trial.params.values()),
+            *(cell(trial.values.get(name)) for name in outputs),
             *(getattr(trial, name) for name in ending),
         ]
         for trial in trials
@@ -54,5 +54,8 @@ def _free(heading: str, taken: Iterable[str]) -> str:
     return heading
 
 
-def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list | dict) else value
+def cell(value: Any) -> Any:
+    """A value as a table holds it: a set or a nested output as JSON."""
+    return (
+        json.dumps(value, ensure_ascii=False) if isinstance(value, tuple | list | dict) else value
+    )

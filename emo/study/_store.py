@@ -63,7 +63,7 @@ class Transaction:
             (revision,),
         )
         return [
-            Record(id_, _loaded(params), source, Outcome(state, _loaded(values), why), changed)
+            Record(id_, _params(params), source, Outcome(state, _loaded(values), why), changed)
             for id_, params, source, state, values, why, changed in sorted(rows)
         ]
 
@@ -233,6 +233,11 @@ def _loaded(text: str) -> Any:
         error = sqlite3.DatabaseError(f"bad JSON: {cause}")
         error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
         raise error from None
+
+
+def _params(text: str) -> dict[str, Any]:
+    """JSON has turned each set, a tuple, into a list."""
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in _loaded(text).items()}
 
 
 def _columns(outcome: Outcome) -> tuple[str, str, str | None]:

@@ -1,7 +1,5 @@
 """Kriging as a scikit-learn estimator."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from emo._checks import as_flag, as_floats, as_number, check_option, shown
+from emo._checks import as_flag, as_floats, as_input_error, as_number, check_option, shown
 from emo._types import Floats
 from emo.errors import InputError
 from emo.surrogates._kernels import KERNELS
@@ -74,7 +72,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
     def fit(self, X: ArrayLike, y: ArrayLike) -> "Kriging":
         """Fit to samples ``X`` of shape (n, d) and values ``y`` of shape (n,) or (n, outputs)."""
         self._check_options()
-        with _as_input_error():
+        with as_input_error():
             samples, values = validate_data(
                 self, X, y, dtype=np.float64, multi_output=True, y_numeric=True
             )
@@ -152,17 +150,9 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
 
     def _unit(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        with _as_input_error():
+        with as_input_error():
             points = validate_data(self, X, dtype=np.float64, reset=False)
         return (points - self._origin) / self._span
 
     def _by_output(self, array: Floats) -> Floats:
         return array[..., 0] if self._one_output else array
-
-
-@contextmanager
-def _as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(str(error)) from None

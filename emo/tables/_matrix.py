@@ -12,30 +12,37 @@ from emo.tables._numbers import decimal_marks
 from emo.tables._reader import Table, as_table, on_sheet
 
 _INDEX_HEADINGS = ("id", "run", "index", "#")
+_TIME_HEADINGS = ("time", "date", "timestamp")
 _SAMPLE = 200  # rows that decide the delimiter
 
 
 def read_matrix(
     data: bytes,
     *,
+    gaps: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> tuple[list[str], Floats]:
-    """The headings, x1, x2, ... if there are none, and the numbers. A column of ids is left out."""
+    """The headings, x1, x2, ... if there are none, and the numbers. A column of ids is left out.
+
+    With `gaps`, as for measurements, a missing number is NaN, and a column of times is left out
+    too.
+    """
     found = [grid for grid in on_sheet(grids(data, (), encoding), sheet) if _numeric_share(grid)]
     if not found:
         raise InputError("it holds no rows of numbers.")
     if len(sheets := [grid.sheet for grid in found if grid.sheet]) > 1:
         raise InputError(f"the sheets {shown(sheets)} all hold numbers. Choose one with --sheet.")
     table = _with_header(max(found, key=_numeric_share), decimal)
-    names = [name for name in table.headings if name.lower() not in _INDEX_HEADINGS]
+    left_out = _INDEX_HEADINGS + _TIME_HEADINGS * gaps
+    names = [name for name in table.headings if name.lower() not in left_out]
     values = np.empty((len(table.rows), len(names)))
     for i, row in enumerate(table.rows):
         for j, name in enumerate(names):
             with row.about(name):
                 values[i, j] = table.number(row.cells[name]) if name in row.cells else np.nan
-                if not np.isfinite(values[i, j]):
+                if not gaps and not np.isfinite(values[i, j]):
                     raise InputError("a number is missing. Fill it in or remove the row.")
     return names, values
 

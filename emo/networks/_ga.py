@@ -1,0 +1,140 @@
+"""The genetic algorithm of the sensor network paper, and what makes it reliable.
+
+The paper's generations replace each other, from a start around one layout. With `refine`, the start
+holds greedy and unrelated layouts, parents compete with their children, half of the mutations
+ignore cost, and the front is finally improved by trying every exchange.
+"""
+
+import itertools
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from emo._progress import Report, part
+from emo._types import Floats, Ints, Mask
+from emo.networks._objectives import Archive, Objectives, Spent
+from emo.networks._operators import Operators
+from emo.pareto._choosing import weight_grid
+from emo.pareto._evolution import Population, evolve
+from emo.pareto._sorting import best_first, crowding, ranks
+
+_SHARING_RADIUS = 0.4  # in Hamming distance over the number of streams
+_EXCHANGE_WORK = 6e8  # layouts times streams
+
+
+class Settings(NamedTuple):
+    """The paper's Tables 2 and 6 are SINGLE and SEVERAL."""
+
+    population: int
+    generations: int
+    crossover: float
+    mutation: float
+
+
+SINGLE, SEVERAL = Settings(50, 20, 0.99, 0.5), Settings(50, 300, 0.7, 0.1)
+REFINED = Settings(50, 100, 0.7, 0.7)
+
+
+def genetic(
+    objectives: Objectives,
+    settings: Settings,
+    refine: bool,
+    limit: float,
+    rng: np.random.Generator,
+    report: Report,
+) -> Population:
+    """The front of everything scored, which is at most `limit` layouts."""
+    network = objectives.network
+    operators = Operators(network._ends, network._nodes, objectives.sensors)
+    archive, size = Archive(objectives, limit), settings.population
+    cost = network._data["cost"] if network._has("cost") else None
+
+    def breed(population: Population) -> Population:
+        fitness = shared_fitness(population) if len(objectives.signs) > 1 else _margin(population)
+        parents = population.members[
+            rng.choice(len(fitness), size + size % 2, p=fitness / fitness.sum())
+        ]
+        children: list[Mask] = []
+        for pair in zip(parents[::2], parents[1::2], strict=True):
+            children += (
+                operators.crossover(*pair, rng) if rng.random() < settings.crossover else pair
+            )
+        for i in np.flatnonzero(rng.random(len(children)) < settings.mutation):
+            blind = refine and rng.random() < 0.5
+            children[i] = operators.mutation(children[i], None if blind else cost, rng)
+        return archive(np.array(children[:size]))
+
+    def survivors(population: Population) -> Ints:
+        return best_first(population.values, size)[0][:size]
+
+    with suppress(Spent):
+        start = (
+            _strong_start(objectives, operators, size, rng)
+            if refine
+            else operators.start(size, rng)
+        )
+        steps = evolve(archive(start), breed, survivors if refine else None)
+        for generation, _ in enumerate(itertools.islice(steps, settings.generations), 1):
+            report(generation / settings.generations / (1 + refine))
+        if refine:
+            _exchange(archive, objectives, operators, limit, part(report, 0.5, 1))
+    return archive.front
+
+
+def shared_fitness(population: Population) -> Floats:
+    """NSGA's fitness (Eqs. 12 and 13).
+
+    A front's layouts share one value, below all of the front before, divided by their niche counts.
+    """
+    rank, fitness, level = ranks(population.values), np.empty(len(population.values)), 1.0
+    for front in range(rank.max() + 1):
+        members = population.members[rank == front]
+        distance = (members[:, np.newaxis] != members).mean(axis=2)
+        niche = np.maximum(1 - (distance / _SHARING_RADIUS) ** 2, 0).sum(axis=1)
+        fitness[rank == front] = level / niche
+        level = 0.99 * level / niche.max()
+    return fitness
+
+
+def _margin(population: Population) -> Floats:
+    """One objective's fitness for the roulette wheel: by how much a layout beats the worst."""
+    margin = population.values.max() - population.values[:, 0]
+    return margin + (0.01 * margin.max() or 1.0)
+
+
+def _strong_start(
+    objectives: Objectives, operators: Operators, size: int, rng: np.random.Generator
+) -> Mask:
+    """Random layouts, and the greedy ones for many weightings of the objectives that are sums."""
+    start = [operators.random(size, rng)]
+    if burdens := list(objectives.burdens().values()):
+        scaled = np.array([burden / (burden.std() or 1.0) for burden in burdens])
+        start.append(operators.greedy(weight_grid(len(scaled), 4 * size) @ scaled))
+    return np.unique(np.vstack(start), axis=0)
+
+
+def _exchange(
+    archive: Archive, objectives: Objectives, operators: Operators, limit: float, report: Report
+) -> None:
+    """Pareto local search: try the neighbours of each layout on the front, loneliest first."""
+    n, spare = (
+        len(objectives.network.streams),
+        objectives.sensors - objectives.network.fewest_sensors,
+    )
+    effort = n if spare == 0 else 2_000 + n**3 / 100 + 3**spare * n / 10  # of scoring one layout
+    tried: set[bytes] = set()
+    work = 0.0
+    while work < _EXCHANGE_WORK:
+        members = archive.front.members[np.argsort(-crowding(archive.front.values), kind="stable")]
+        layout = next((member for member in members if member.tobytes() not in tried), None)
+        if layout is None:
+            return
+        tried.add(layout.tobytes())
+        neighbours = operators.neighbours(layout)[: int(_EXCHANGE_WORK / effort) + 1]
+        if limit < np.inf:
+            archive(neighbours)
+        else:  # with nothing to count, remembering them would only cost memory
+            archive.offer(objectives(neighbours))
+        work += len(neighbours) * effort + 20 * n * len(members)
+        report(min(work / _EXCHANGE_WORK, 1))

@@ -1,0 +1,256 @@
+"""A flow network, and the scores of its layouts."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emo._checks import as_count, as_floats, as_reals, listed, shown, suggestion
+from emo._types import Floats, Mask
+from emo.errors import InputError
+from emo.networks import _redundant
+from emo.networks._graph import components, layouts_from
+from emo.networks._minimal import estimate_scores
+
+MAX_STREAMS = 5_000
+ENVIRONMENT = "env"
+# Each criterion, and the column of the flowsheet that it needs.
+CRITERIA = {
+    "cost": "cost",
+    "reliability": "failure_probability",
+    "variance": "sigma",
+    "least_reliability": "failure_probability",
+}
+_VALID: dict[str, tuple[Callable[[Floats], Mask], str]] = {
+    "cost": (lambda v: (v >= 0) & (v < np.inf), "a number >= 0"),
+    "failure_probability": (lambda v: (v >= 0) & (v < 1), "at least 0 and below 1"),
+    "sigma": (lambda v: (v > 0) & (v < 1e150), "a positive number"),
+}
+
+Stream = int | str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An observable set of sensors. A score is NaN when the network lacks the data for it.
+
+    Attributes
+    ----------
+    measured : tuple
+        The measured streams' names, in the network's order.
+    cost : float
+    reliability : float
+        The probability that every flow can still be estimated, given that sensors fail.
+    variance : float
+        The sum of the variances of all flows' estimates.
+    least_reliability : float
+        The least, over the flows, of the probability that it can still be estimated.
+    """
+
+    measured: tuple[Stream, ...]
+    cost: float
+    reliability: float
+    variance: float
+    least_reliability: float
+
+
+class Network:
+    """Streams between units that balance their flows. Made by `read` or `from_incidence`.
+
+    Attributes
+    ----------
+    streams : tuple
+        The streams' names.
+    fewest_sensors : int
+        Of any observable layout.
+    """
+
+    def __init__(
+        self, streams: Sequence[Stream], pairs: Sequence[Sequence[str]], data: dict[str, Any]
+    ) -> None:
+        as_count("The number of streams", len(streams), 1, MAX_STREAMS)
+        if twice := [name for name, count in Counter(map(str, streams)).items() if count > 1]:
+            raise InputError(
+                f"The stream {shown(twice[0])} is listed twice. Give each its own name."
+            )
+        self.streams, self._pairs = tuple(streams), [list(pair) for pair in pairs]
+        units = {name: i for i, name in enumerate(dict.fromkeys(np.ravel(pairs).tolist()))}
+        self._ends, self._nodes = np.array([[units[a], units[b]] for a, b in pairs]), len(units)
+        self._check_shape(list(units))
+        self._data = {name: self._column(name, data.get(name)) for name in _VALID}
+        self._index = {str(name): i for i, name in enumerate(streams)}
+        self.fewest_sensors = len(streams) - self._nodes + 1
+
+    def observable(self, measured: Iterable[Stream]) -> bool:
+        """Whether sensors on these streams, with the balances, give every flow."""
+        return self._observable(self._mask(measured))
+
+    def score(self, measured: Iterable[Stream]) -> Layout:
+        """The layout with sensors on these streams, which must be observable."""
+        mask = self._mask(measured)
+        if not self._observable(mask):
+            whole = layouts_from(
+                self._ends, self._nodes, np.argsort(mask)[np.newaxis], self._nodes - 1
+            )[0]
+            raise InputError(
+                "These sensors leave some flows unknown. "
+                f"Add sensors on {listed(self._names(whole & ~mask))}."
+            )
+        return self._layouts(mask[np.newaxis])[0]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network of {len(self.streams)} streams, of which {self.fewest_sensors} need sensors>"
+        )
+
+    def _scores(self, layouts: Mask, criteria: Sequence[str]) -> Floats:
+        """A column for each criterion, for layouts with equally many sensors."""
+        cost, failure, sigma = self._data.values()
+        columns: dict[str, Any] = {"cost": np.where(layouts, cost, 0.0).sum(axis=1)}
+        graph, spare = (self._ends, self._nodes), layouts[:1].sum() - self.fewest_sensors
+        if spare <= 0:
+            columns["reliability"] = np.where(layouts, 1 - failure, 1.0).prod(axis=1)
+            if {"variance", "least_reliability"} & set(criteria):
+                found = estimate_scores(*graph, layouts, sigma**2, 1 - failure)
+                columns |= {"variance": found[:, 0], "least_reliability": found[:, 1]}
+        for name in criteria:
+            if not self._has(name) or (
+                CRITERIA[name] == CRITERIA["reliability"] and spare > _redundant.MAX_SPARE
+            ):
+                columns[name] = np.full(len(layouts), np.nan)
+            elif name == "variance" and name not in columns:
+                columns[name] = [
+                    _redundant.reconciled_variance(self._flows, m, sigma**2) for m in layouts
+                ]
+            elif name not in columns:
+                chance = (
+                    _redundant.system_reliability
+                    if name == "reliability"
+                    else _redundant.least_reliability
+                )
+                columns[name] = [chance(*graph, measured, 1 - failure) for measured in layouts]
+        return np.reshape([columns[name] for name in criteria], (len(criteria), len(layouts))).T
+
+    def _layouts(self, layouts: Mask) -> list[Layout]:
+        scores = self._scores(layouts, list(CRITERIA)).tolist()
+        return [Layout(self._names(mask), *row) for mask, row in zip(layouts, scores, strict=True)]
+
+    def _has(self, criterion: str) -> bool:
+        return bool(np.isfinite(self._data[CRITERIA[criterion]]).all())
+
+    def _names(self, mask: Mask) -> tuple[Stream, ...]:
+        return tuple(self.streams[i] for i in np.flatnonzero(mask))
+
+    def _mask(self, measured: Any) -> Mask:
+        names = getattr(measured, "measured", measured)
+        if isinstance(names, str) or not isinstance(names, Iterable):
+            raise InputError(f"A layout is a list of streams' names; got {shown(measured)}.")
+        mask = np.zeros(len(self.streams), dtype=bool)
+        for name in names:
+            if str(name) not in self._index:
+                raise InputError(
+                    f"There is no stream {shown(name)}. {suggestion(name, self.streams)}"
+                )
+            mask[self._index[str(name)]] = True
+        return mask
+
+    def _observable(self, mask: Mask) -> bool:
+        parts = len(set(components(self._ends, self._nodes, ~mask).tolist()))
+        return parts == self._nodes - int((~mask).sum())
+
+    @cached_property
+    def _incidence(self) -> Floats:
+        """+1 where a stream enters a node and −1 where it leaves; the environment has a row too."""
+        nodes = np.arange(self._nodes)[:, np.newaxis]
+        return 1.0 * (self._ends[:, 1] == nodes) - (self._ends[:, 0] == nodes)
+
+    @cached_property
+    def _flows(self) -> Floats:
+        return np.linalg.svd(self._incidence)[2][self._nodes - 1 :].T
+
+    @cached_property
+    def _log_tree_count(self) -> float:
+        """Kirchhoff's matrix-tree theorem counts the layouts with the fewest sensors."""
+        return float(np.linalg.slogdet(self._incidence[1:] @ self._incidence[1:].T)[1])
+
+    def _sensor_count(self, sensors: Any) -> int:
+        fewest, n = self.fewest_sensors, len(self.streams)
+        return fewest if sensors is None else as_count("sensors", sensors, fewest, n)
+
+    def _check_shape(self, units: list[str]) -> None:
+        for stream, (start, end) in zip(self.streams, self._pairs, strict=True):
+            if start == end:
+                raise InputError(
+                    f"The stream {shown(stream)} starts and ends at {shown(start)}. Remove it."
+                )
+        part = components(self._ends, self._nodes, np.ones(len(self.streams), dtype=bool))
+        main = (
+            part[units.index(ENVIRONMENT)] if ENVIRONMENT in units else np.bincount(part).argmax()
+        )
+        if apart := [unit for unit, label in zip(units, part, strict=True) if label != main]:
+            raise InputError(
+                f"The units {listed(apart)} are cut off from the rest. Add the streams that "
+                "connect them, or design them as a network of their own."
+            )
+
+    def _column(self, name: str, given: Any) -> Floats:
+        n = len(self.streams)
+        values = np.full(n, math.nan) if given is None else as_reals(name, given)
+        if values.shape != (n,):
+            raise InputError(f"{name} must hold {n} values, one a stream; got {values.shape}.")
+        valid, wanted = _VALID[name]
+        if len(wrong := np.flatnonzero(~valid(values) & ~np.isnan(values))):
+            stream, value = self.streams[wrong[0]], values[wrong[0]]
+            raise InputError(
+                f"The {name} of stream {shown(stream)} must be {wanted}; got {value:g}."
+            )
+        return values
+
+
+def from_incidence(
+    matrix: ArrayLike,
+    cost: ArrayLike | None = None,
+    failure_probability: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    streams: Sequence[Stream] | None = None,
+) -> Network:
+    """The network of a (units, streams) matrix: +1 where a stream enters, −1 where it leaves.
+
+    A stream with one entry has the environment at its other end. Streams are numbered from 1 unless
+    named. `sigma` is each sensor's standard deviation.
+
+    Examples
+    --------
+    >>> splitter = from_incidence([[1, -1, -1]], cost=[5, 2, 3])
+    >>> splitter.observable([1]), splitter.score([2, 3]).cost
+    (False, 5.0)
+    """
+    D = as_floats("matrix", matrix)
+    if D.ndim != 2 or D.size == 0:
+        raise InputError(f"The matrix must have shape (units, streams); got {D.shape}.")
+    names = (
+        list(range(1, D.shape[1] + 1))
+        if streams is None
+        else np.array(streams, dtype=object).tolist()
+    )
+    if len(names) != D.shape[1]:
+        raise InputError(f"streams must hold {D.shape[1]} names; got {len(names)}.")
+    if len(idle := np.flatnonzero(~D.any(axis=1))):
+        raise InputError(f"No stream reaches unit {idle[0] + 1}, which is cut off. Remove its row.")
+    pairs = []
+    for name, column in zip(names, D.T, strict=True):
+        if sorted(column[column != 0]) not in ([-1], [1], [-1, 1]):
+            raise InputError(
+                f"The column of stream {shown(name)} must hold one −1, one +1, or one of each."
+            )
+        rows = [np.flatnonzero(column == sign) for sign in (-1, 1)]
+        pairs.append([f"unit {row[0] + 1}" if len(row) else ENVIRONMENT for row in rows])
+    names = [name.item() if isinstance(name, np.generic) else name for name in names]
+    return Network(
+        names, pairs, {"cost": cost, "failure_probability": failure_probability, "sigma": sigma}
+    )

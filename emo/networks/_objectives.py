@@ -1,0 +1,95 @@
+"""The objectives of a search, and the best layouts that it has scored."""
+
+from typing import Any
+
+import numpy as np
+
+from emo._checks import shown
+from emo._types import Floats, Mask
+from emo.errors import InputError
+from emo.networks._network import CRITERIA, Network
+from emo.networks._redundant import MAX_SPARE
+from emo.pareto._evolution import Population
+from emo.pareto._objectives import named_objectives
+
+MAXIMISED = ("reliability", "least_reliability")
+
+
+class Objectives:
+    """Scores layouts, all minimised."""
+
+    def __init__(self, network: Network, given: Any, sensors: int) -> None:
+        self.network, self.sensors = network, sensors
+        self.named = named_objectives("objective", given, CRITERIA)
+        self.signs = np.array([-1.0 if item in MAXIMISED else 1.0 for item in self.named.values()])
+        self._built_in = [item for item in self.named.values() if isinstance(item, str)]
+        for name in self._built_in:
+            self._check(name)
+
+    def __call__(self, layouts: Mask) -> Population:
+        """The layouts with their values."""
+        built_in = iter(self.network._scores(layouts, self._built_in).T)
+        columns = [
+            [item(self.network._names(mask)) for mask in layouts]
+            if callable(item)
+            else next(built_in)
+            for item in self.named.values()
+        ]
+        return Population(layouts, np.reshape(columns, (len(columns), -1)).T * self.signs)
+
+    def burdens(self) -> dict[str, Floats]:
+        """For each objective that is a sum over the sensors, or its logarithm is, their terms."""
+        data, found = self.network._data, {}
+        for name, item in self.named.items():
+            if item == "cost":
+                found[name] = data["cost"]
+            elif item == "reliability" and self.sensors == self.network.fewest_sensors:
+                found[name] = -np.log1p(-data["failure_probability"])
+        return found
+
+    def _check(self, name: str) -> None:
+        network, column = self.network, CRITERIA[name]
+        if not network._has(name):
+            stream = network.streams[np.isnan(network._data[column]).argmax()]
+            raise InputError(
+                f"{shown(name)} needs every stream's {column}; stream {shown(stream)} has none."
+            )
+        if name in MAXIMISED and self.sensors > (most := network.fewest_sensors + MAX_SPARE):
+            raise InputError(
+                f"{shown(name)} is exact, and affordable up to {MAX_SPARE} spare sensors. "
+                f"Use at most {most} sensors, or other objectives."
+            )
+
+
+class Spent(Exception):
+    """The search has scored as many layouts as it may."""
+
+
+class Archive:
+    """Scores layouts, counts them, and keeps the front of all that it has seen."""
+
+    def __init__(self, objectives: Objectives, limit: float) -> None:
+        self._objectives, self._limit = objectives, limit
+        self._known: dict[bytes, Floats] = {}
+        self.front = objectives(np.zeros((0, len(objectives.network.streams)), dtype=bool))
+
+    def __call__(self, layouts: Mask) -> Population:
+        """The layouts with their values. Each is scored once. Raises Spent at the limit."""
+        keys = [row.tobytes() for row in np.packbits(layouts, axis=1)]
+        new = {key: i for i, key in enumerate(keys) if key not in self._known}
+        rows = list(new.values())[: int(min(self._limit - len(self._known), len(new)))]
+        scored = self._objectives(layouts[rows])
+        self._known.update(zip(new, scored.values, strict=False))
+        self.offer(scored)
+        if len(rows) < len(new):
+            raise Spent
+        return Population(
+            layouts,
+            np.reshape(
+                [self._known[key] for key in keys], (len(keys), len(self._objectives.signs))
+            ),
+        )
+
+    def offer(self, scored: Population) -> None:
+        """Let scored layouts compete for the front."""
+        self.front = Population(*map(np.concatenate, zip(self.front, scored, strict=True))).front()

@@ -1,0 +1,185 @@
+"""From a candidate matrix to sensor sets: the checks, the choice of method and the report."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emo._checks import as_count, as_flag, as_floats, as_generator, check_option
+from emo._progress import Report, part, progress_bar
+from emo._types import Floats, Ints
+from emo.errors import InputError
+from emo.pareto._evolution import Population
+from emo.pareto._objectives import Own, named_objectives
+from emo.pareto._solutions import Solutions
+from emo.sensors._gamma import PAPER_SWEEP, gamma_greedy
+from emo.sensors._nmg import BUILT_IN, Search
+from emo.sensors._sites import Sites
+from emo.sensors._spectrum import Spectrum
+from emo.sensors._truncation import TRUNCATIONS
+
+METHODS = ("nmg", "greedy", "group-greedy", "gamma")
+MAX_KEEP = 100_000
+
+
+@dataclass(frozen=True)
+class SensorSet:
+    """Sites, and the criteria of their rows C: of CC' up to the number of modes, and of C'C beyond.
+
+    Attributes
+    ----------
+    indices : tuple of int
+        Rows of the user's matrix, in the order of their choice.
+    log_det, trace_inverse, min_eigenvalue : float
+        D-, A- and E-optimality. They are −∞, ∞ and 0 if required sites repeat each other.
+    cost : float
+    """
+
+    indices: tuple[int, ...]
+    log_det: float
+    trace_inverse: float
+    min_eigenvalue: float
+    cost: float
+
+
+def select(
+    U: ArrayLike,
+    count: int,
+    method: str = "nmg",
+    criteria: Iterable[str | Callable[[Ints], float]] | Mapping[str, Any] = ("D", "A", "E"),
+    keep: int = 20,
+    cost: ArrayLike | None = None,
+    budget: float | None = None,
+    forbidden: Any = None,
+    required: Any = None,
+    seed: int | None = 0,
+    *,
+    truncation: str = "crowding",
+    exchange: bool = False,
+    gamma: ArrayLike | None = None,
+    progress: bool = False,
+) -> Solutions[SensorSet]:
+    """Sets of `count` sites from which the modes' amplitudes are best estimated.
+
+    Parameters
+    ----------
+    U : array of shape (sites, modes)
+        Rows that hold NaN, or only zeros, are never chosen.
+    method : {"nmg", "greedy", "group-greedy", "gamma"}
+        "nmg" returns the non-dominated sets. "greedy" returns one set for each criterion, and
+        "group-greedy" `keep` of them. "gamma" returns the front of D and cost over a sweep of γ.
+    criteria : list, or dict by name
+        Each is "D", "A", "E", "cost", or a function of an array of sites to minimise. That must
+        also accept sets that are not yet complete.
+    keep : int
+        How many sets each step keeps.
+    cost : array of shape (sites,), optional
+        For "nmg", this makes cost an objective. A site of infinite or NaN cost is forbidden.
+    budget : float, optional
+        The most that a set may cost.
+    forbidden, required : site numbers or a mask, optional
+    seed : int
+        For the random truncation; nothing else is random.
+    truncation : {"crowding", "random"}
+        How the last front is cut to size: keeping its spread, or as in the papers.
+    exchange : bool
+        Improve the final sets by replacing one sensor at a time. Up to six times the work.
+    gamma : number or numbers, optional
+        The price of cost for "gamma". By default 0 and the powers of ten from 1e-9 to 1e9.
+    progress : bool
+        Show a bar on standard error.
+
+    Returns
+    -------
+    A list of `SensorSet`, the best by the first criterion first, with ``.best(weights)``.
+
+    Examples
+    --------
+    >>> select([[1, 0], [2, 0], [0, 3], [1, 1]], 2)[0].indices
+    (2, 1)
+    """
+    check_option("method", method, METHODS)
+    check_option("truncation", truncation, TRUNCATIONS)
+    objectives = _objectives(method, criteria, cost is not None, gamma)
+    keep, exchange = as_count("keep", keep, 1, MAX_KEEP), as_flag("exchange", exchange)
+    sites, rng = Sites(U, count, cost, budget, forbidden, required), as_generator(seed)
+    items = list(objectives.values())
+    groups = [items] if method in ("nmg", "gamma") else [[item] for item in items]
+    found = []
+    with progress_bar("Choosing sensors", progress) as report:
+        for i, group in enumerate(groups):
+            search = Search(sites, group, 1 if method == "greedy" else keep, truncation, rng)
+            share = part(report, i / len(groups), (i + 1) / len(groups))
+            sets = _sweep(sites, gamma, share) if method == "gamma" else search.run(share)
+            scored = _scored(sites, search.exchanged(sets) if exchange else sets, items)
+            if method in ("nmg", "gamma"):
+                found.append(scored.front(ties=True))
+            else:
+                found.append(
+                    scored.take(np.argsort(scored.values[:, i], kind="stable")[: len(sets)])
+                )
+    return _report(sites, _scored(sites, np.vstack([f.members for f in found]), items), objectives)
+
+
+def _objectives(method: str, criteria: Any, priced: bool, gamma: Any) -> dict[str, str | Own]:
+    objectives = named_objectives(
+        "criterion", ("D", "cost") if method == "gamma" else criteria, BUILT_IN
+    )
+    if "cost" in objectives.values() and not priced:
+        raise InputError("Cost cannot count without a cost for each site. Give cost.")
+    if gamma is not None and method != "gamma":
+        raise InputError("gamma belongs to method='gamma'. Add that.")
+    if method == "nmg" and priced and "cost" not in objectives.values():
+        objectives["cost"] = "cost"
+    return objectives
+
+
+def _sweep(sites: Sites, gamma: ArrayLike | None, report: Report) -> Ints:
+    prices = as_floats("gamma", PAPER_SWEEP if gamma is None else gamma).ravel()
+    if len(prices) == 0 or (prices < 0).any():
+        raise InputError("gamma must hold one or more numbers >= 0.")
+    sets = []
+    for done, price in enumerate(prices, 1):
+        sets.append(gamma_greedy(sites, price))
+        report(done / len(prices))
+    return np.array(sets)
+
+
+def _scored(sites: Sites, sets: Ints, objectives: list[str | Own]) -> Population:
+    """Each set once, with losses from its own factorisation."""
+    sets = sets[np.sort(np.unique(np.sort(sets), axis=0, return_index=True)[1])]
+    values = []
+    for members in sets:
+        built_in = dict(zip(BUILT_IN, _losses(sites, members)[0], strict=True))
+        values.append([f(sites.rows[members]) if callable(f) else built_in[f] for f in objectives])
+    return Population(sets, np.array(values))
+
+
+def _losses(sites: Sites, members: Ints) -> tuple[Floats, bool]:
+    """BUILT_IN in the user's units from the positive eigenvalues, and whether all are so."""
+    spectrum, log_unit = Spectrum(sites.U[members]), 2 * np.log(sites.unit)
+    values = spectrum.eigenvalues if spectrum.rank else np.ones(1)
+    logs = -np.log(values).sum() - len(values) * log_unit, np.log((1 / values).sum()) - log_unit
+    losses = np.array([*logs, -np.log(values[0]) - log_unit, sites.cost[members].sum()])
+    return losses, spectrum.rank == min(len(members), sites.U.shape[1])
+
+
+def _report(
+    sites: Sites, found: Population, objectives: dict[str, str | Own]
+) -> Solutions[SensorSet]:
+    sets, values = [], []
+    for members, losses in zip(*found, strict=True):
+        (d, a, e, cost), regular = _losses(sites, members)
+        with np.errstate(over="ignore"):
+            scores = (-d, np.exp(a), np.exp(-e)) if regular else (-np.inf, np.inf, 0.0)
+        sets.append(SensorSet(tuple(sites.rows[members].tolist()), *map(float, (*scores, cost))))
+        built_in = dict(zip(BUILT_IN, (*scores, cost), strict=True))
+        values.append(
+            [
+                v if callable(f) else built_in[f]
+                for f, v in zip(objectives.values(), losses, strict=True)
+            ]
+        )
+    return Solutions(sets, list(objectives), np.array(values), found.values)

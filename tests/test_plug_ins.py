@@ -1,0 +1,139 @@
+"""Subsets and layouts as variables of a study."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import emo
+from emo import networks, problems
+from emo.space._space import Space
+from tests.support import rows
+from tests.test_networks import AMMONIA, STEAM, STEAM_FILE
+
+PLACES = np.random.default_rng(0).random((2000, 2))
+KINDS = {
+    "subset": emo.Subset(12, 4),
+    "subset with features": emo.Subset(2000, 3, PLACES),
+    "all but one": emo.Subset(5, 4, np.ones(5)),
+    "layout": networks.Observable(STEAM),
+    "redundant layout": networks.Observable(AMMONIA, sensors=5),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(seed=st.integers(0, 999))
+def test_samples_and_neighbours_are_valid_and_survive_a_round_trip(kind, seed):
+    space, rng = Space({"v": KINDS[kind]}), np.random.default_rng(seed)
+    sample = space.domain.sample(4, rng)
+    neighbours = space.domain.neighbours(sample, np.zeros(4), rng)
+    decoded = space.decode(np.vstack([sample, neighbours]))
+    assert [space.check(params) for params in decoded] == decoded
+    np.testing.assert_array_equal(space.encode(decoded[4:]), neighbours)
+    assert all(
+        len(set(a["v"]) ^ set(b["v"])) == 2 for a, b in zip(decoded, decoded[4:], strict=False)
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stored_study_goes_on_as_if_it_had_never_stopped(kind, tmp_path):
+    def simulate(params):
+        return [
+            np.sin(params["v"]).sum() + params["x"],
+            np.cos(params["v"]).sum() - params["x"] ** 2,
+        ]
+
+    arguments = {"v": KINDS[kind], "x": (0, 1)}, 2, None, None, emo.EMO(initial=5)
+    steady = emo.Study(*arguments)
+    steady.run(simulate, 11)
+    emo.Study(*arguments, tmp_path / "s.emo").run(simulate, 7)
+    emo.Study.open(tmp_path / "s.emo").run(simulate, 9)
+    reopened = emo.Study(*arguments, tmp_path / "s.emo")
+    reopened.run(simulate, 11)
+    assert reopened.trials == steady.trials
+    assert {trial.state for trial in steady.trials} == {"done"}
+    assert isinstance(reopened.trials[0].x[0], tuple)
+
+
+def test_small_spaces_are_proposed_whole_and_end():
+    subsets = emo.Study({"s": emo.Subset(6, 2)}, 1)
+    assert subsets.run(lambda p: sum(p["s"]), 99) == "exhausted"
+    assert sorted(t.params["s"] for t in subsets.trials) == list(
+        itertools.combinations(range(6), 2)
+    )
+    layouts = [t.params["m"] for t in emo.Study({"m": networks.Observable(AMMONIA)}, 1).ask(99)]
+    assert sorted(layouts) == [
+        m for m in itertools.combinations(range(1, 9), 3) if AMMONIA.observable(m)
+    ]
+
+
+def test_the_best_subset_is_found_among_thousands():
+    worth = np.random.default_rng(0).random(20)
+    study = emo.minimize(lambda x: worth[list(x[0])].sum(), [emo.Subset(20, 4)], budget=35)
+    assert study.front()[0].params["x1"] == tuple(sorted(np.argsort(worth)[:4]))
+
+
+def test_features_let_the_models_learn_about_sites_never_tried():
+    def distance(x):
+        return np.linalg.norm(PLACES[list(x[0])] - [0.7, 0.3], axis=1).mean()
+
+    found = emo.minimize(distance, [KINDS["subset with features"]], budget=40).front()[0].y[0]
+    chance = np.random.default_rng(0).integers(2000, size=(400, 1, 3))
+    assert found < min(map(distance, chance))
+
+
+def test_a_study_starts_from_the_solvers_answers():
+    layouts, problem = networks.design(STEAM, method="greedy"), problems.sensor_network()
+    study = problem.study(strategy=emo.EMO(initial=layouts))
+    assert [t.params["measured"] for t in study.ask(2)] == [layout.measured for layout in layouts]
+    U = np.random.default_rng(0).normal(size=(30, 3))
+    sets, problem = emo.sensors.select(U, 5), problems.sensor_selection(U, 5)
+    study = problem.study(strategy=emo.EMO(initial=sets))
+    study.run(problem, len(sets) + 2)
+    assert study.trials[0].values["log_det"] == pytest.approx(sets[0].log_det)
+
+
+@pytest.mark.parametrize("make", [problems.sensor_network, problems.sensor_selection])
+def test_each_problem_has_baselines_and_a_study_beats_the_random_one(make):
+    problem = make()
+    volumes = {name: problem.baseline(name, 45).hypervolume() for name in problem.baselines}
+    assert min(volumes.values()) > 0
+    study = problem.study()
+    study.run(problem, 45)
+    assert study.hypervolume() > volumes["random"]
+
+
+def test_sets_by_hand_through_a_study_file(cli, tmp_path):
+    (file := tmp_path / "s.toml").write_text(
+        f"[variables]\ns = {{ sites = 9, choose = 2 }}\nm = {{ network = '{STEAM_FILE}' }}\n"
+        '[objectives]\nf = "min"'
+    )
+    header, line = cli("ask", file).out.splitlines()
+    measured = json.loads(rows(cli("pending", file).out)[0]["m"])
+    assert STEAM.observable(measured)
+    (tmp_path / "t.csv").write_text(f"{header},f\n{line},1\n,7 3,{' '.join(map(str, measured))},0")
+    assert "1 told, 1 added" in cli("tell", file, tmp_path / "t.csv").err
+    assert rows(cli("front", file).out)[0]["s"] == "[3, 7]"
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: emo.Subset(3, 10), "number chosen"),
+        (lambda: emo.Subset(5000, 3), "Give features"),
+        (lambda: emo.Subset(5, 2, PLACES), "5 sites"),
+        (lambda: emo.Study({"s": emo.Subset(5, 2)}, 1).add({"s": [1, 1]}, 0), "2 different"),
+        (lambda: emo.Study({"s": emo.Subset(5, 2)}, 1, ["s <= 1"]), "not numbers"),
+        (
+            lambda: problems.sensor_network().study().add({"measured": range(1, 18)}, [1, 1, 1]),
+            "unknown",
+        ),
+        (lambda: problems.sensor_network().baseline("nmg", 5), "'ga'"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(emo.InputError, match=message):
+        call()
