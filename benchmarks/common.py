@@ -6,12 +6,11 @@ for _library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 import argparse
-import resource
-import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import moocore
@@ -78,8 +77,8 @@ def alone(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 def _with_memory(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     result = job(*arguments)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return result, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    # Linux only. getrusage would report the parent's peak, which a new process inherits.
+    return result, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:

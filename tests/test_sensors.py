@@ -55,11 +55,11 @@ KINDS = {
 def test_the_fast_scores_equal_direct_linear_algebra(kind, seed, r, p):
     U = KINDS[kind](matrix(16, r, seed))
     spectrum = Spectrum(U[:p])
-    squares = spectrum.squares(U)
-    losses, grows = spectrum.losses(squares)
-    exact = np.column_stack([losses[:, :2], spectrum.exact_e(squares, grows)])
+    z, losses = spectrum.project(U.T), np.empty((3, len(U)))
+    grows = spectrum.losses(z, out=losses)
+    exact = np.column_stack([*losses[:2], spectrum.exact_e(z, grows, np.arange(len(U)))])
     np.testing.assert_allclose(exact, [direct(np.vstack([U[:p], row])) for row in U], atol=1e-6)
-    assert (losses[:, 2] <= exact[:, 2] + 1e-12).all()
+    assert (losses[2] <= exact[:, 2] + 1e-12).all()
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
@@ -177,7 +177,7 @@ def test_the_users_own_objective_sees_the_users_indices():
 def test_truncation_keeps_the_ends_and_by_default_the_spread():
     x = np.concatenate([np.linspace(0, 0.1, 90), np.linspace(0.2, 1, 9)])
     front, rng = np.column_stack([x, 1 - x]), np.random.default_rng(0)
-    spread, random = (np.sort(x[kept(front, 6, rule, rng)]) for rule in ("crowding", "random"))
+    spread, random = (np.sort(x[kept(front, 6, rule, rng)]) for rule in ("spread", "random"))
     assert (spread[0], spread[-1], random[0], random[-1]) == (0, 1, 0, 1)
     assert np.diff(spread).max() < 0.35 < np.diff(random).max()
 

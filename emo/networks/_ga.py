@@ -13,14 +13,14 @@ import numpy as np
 
 from emo._progress import Report, part
 from emo._types import Floats, Ints, Mask
+from emo.networks._local_search import LocalSearch
 from emo.networks._objectives import Archive, Objectives, Spent
 from emo.networks._operators import Operators
 from emo.pareto._choosing import weight_grid
 from emo.pareto._evolution import Population, evolve
-from emo.pareto._sorting import best_first, crowding, ranks
+from emo.pareto._sorting import best_first, ranks
 
 _SHARING_RADIUS = 0.4  # in Hamming distance over the number of streams
-_EXCHANGE_WORK = 6e8  # layouts times streams
 
 
 class Settings(NamedTuple):
@@ -78,7 +78,7 @@ def genetic(
         for generation, _ in enumerate(itertools.islice(steps, settings.generations), 1):
             report(generation / settings.generations / (1 + refine))
         if refine:
-            _exchange(archive, objectives, operators, limit, part(report, 0.5, 1))
+            LocalSearch(archive, objectives, operators, part(report, 0.5, 1)).run(rng)
     return archive.front
 
 
@@ -112,29 +112,3 @@ def _strong_start(
         scaled = np.array([burden / (burden.std() or 1.0) for burden in burdens])
         start.append(operators.greedy(weight_grid(len(scaled), 4 * size) @ scaled))
     return np.unique(np.vstack(start), axis=0)
-
-
-def _exchange(
-    archive: Archive, objectives: Objectives, operators: Operators, limit: float, report: Report
-) -> None:
-    """Pareto local search: try the neighbours of each layout on the front, loneliest first."""
-    n, spare = (
-        len(objectives.network.streams),
-        objectives.sensors - objectives.network.fewest_sensors,
-    )
-    effort = n if spare == 0 else 2_000 + n**3 / 100 + 3**spare * n / 10  # of scoring one layout
-    tried: set[bytes] = set()
-    work = 0.0
-    while work < _EXCHANGE_WORK:
-        members = archive.front.members[np.argsort(-crowding(archive.front.values), kind="stable")]
-        layout = next((member for member in members if member.tobytes() not in tried), None)
-        if layout is None:
-            return
-        tried.add(layout.tobytes())
-        neighbours = operators.neighbours(layout)[: int(_EXCHANGE_WORK / effort) + 1]
-        if limit < np.inf:
-            archive(neighbours)
-        else:  # with nothing to count, remembering them would only cost memory
-            archive.offer(objectives(neighbours))
-        work += len(neighbours) * effort + 20 * n * len(members)
-        report(min(work / _EXCHANGE_WORK, 1))

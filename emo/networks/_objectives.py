@@ -80,7 +80,7 @@ class Archive:
         rows = list(new.values())[: int(min(self._limit - len(self._known), len(new)))]
         scored = self._objectives(layouts[rows])
         self._known.update(zip(new, scored.values, strict=False))
-        self.offer(scored)
+        self._offer(scored)
         if len(rows) < len(new):
             raise Spent
         return Population(
@@ -90,6 +90,13 @@ class Archive:
             ),
         )
 
-    def offer(self, scored: Population) -> None:
+    def in_passing(self, layouts: Mask) -> Population:
+        """As a call. With no limit to count towards, the layouts are not remembered."""
+        if self._limit < np.inf:
+            return self(layouts)
+        self._offer(scored := self._objectives(layouts))
+        return scored
+
+    def _offer(self, scored: Population) -> None:
         """Let scored layouts compete for the front."""
         self.front = Population(*map(np.concatenate, zip(self.front, scored, strict=True))).front()

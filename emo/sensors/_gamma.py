@@ -23,6 +23,7 @@ def gamma_greedy(sites: Sites, gamma: float) -> Ints:
 
 def _ratios(spectrum: Spectrum, sites: Sites) -> tuple[Floats, Mask]:
     """In the user's units, which a new direction carries squared."""
-    losses, grows = spectrum.losses(spectrum.squares(sites.U))
-    log_ratio = -losses[:, 0] - np.log(spectrum.eigenvalues).sum() + 2 * np.log(sites.unit) * grows
+    losses = np.empty((3, len(sites.U)))
+    grows = spectrum.losses(spectrum.project(sites.columns), out=losses)
+    log_ratio = -losses[0] - np.log(spectrum.eigenvalues).sum() + 2 * np.log(sites.unit) * grows
     return np.exp(log_ratio.clip(max=700)), grows

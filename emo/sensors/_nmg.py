@@ -20,6 +20,7 @@ from emo.sensors._truncation import kept
 BUILT_IN = ("D", "A", "E", "cost")
 _E = BUILT_IN.index("E")
 _BLOCK = 4_096  # candidates whose scores stay in the processor's cache
+_REGROWTH = 6  # of the pool, after which the sieve is renewed
 _EXCHANGE_PASSES = 5
 
 
@@ -32,7 +33,7 @@ class _Pool(NamedTuple):
     losses: Floats
 
     def take(self, rows: Ints) -> "_Pool":
-        return _Pool._make(column[rows] for column in self)
+        return _Pool._make(column.take(rows, axis=0) for column in self)
 
 
 class Search:
@@ -49,7 +50,8 @@ class Search:
         self._sites, self._keep, self._truncation, self._rng = sites, keep, truncation, rng
         self._own = [item for item in objectives if callable(item)]
         every = [*BUILT_IN, *self._own]
-        self._columns = np.array([every.index(item) for item in objectives])
+        self._rows = np.array([every.index(item) for item in objectives])
+        self._needs_e = "E" in objectives
         # A set's key is the exclusive or of its sites' keys, whatever their order.
         self._keys = np.random.default_rng(0).integers(2**63, size=len(sites.U))
 
@@ -78,7 +80,7 @@ class Search:
     def step(self, parents: Ints) -> Ints:
         """The best sets with one more site than the parents."""
         keys, parts, size, due = self._key(parents), [], 0, 4 * self._keep
-        corners, rank = np.zeros((0, len(self._columns))), 0
+        corners, rank = np.zeros((0, len(self._rows))), 0
         for number, parent in enumerate(parents):
             spectrum, open_ = Spectrum(self._sites.U[parent]), self._sites.open_to(parent)
             for start in range(0, len(open_), _BLOCK):
@@ -89,7 +91,7 @@ class Search:
                     corners, rank = _sieve.corners(pool.losses, self._keep), int(pool.rank[0])
                     parts = [pool.take(self._sifted(pool.losses, corners))]
                     size = len(parts[0].site)
-                    due = 3 * size + 4 * self._keep
+                    due = _REGROWTH * (size + self._keep)
         pool = self._merged(parts, keys)
         pool = pool.take(kept(pool.losses, self._keep, self._truncation, self._rng))
         return np.column_stack([parents[pool.parent], pool.site])
@@ -106,35 +108,33 @@ class Search:
     ) -> _Pool:
         """The block's candidates that pass the sieve, whose corners stand for sets of this rank."""
         sites, open_ = self._sites, open_[block]
-        squares = spectrum.squares(sites.U[block])
-        optimality, grows = spectrum.losses(squares)
-        losses = np.empty((len(squares), len(BUILT_IN) + len(self._own)))
-        losses[:, :3], losses[:, 3] = optimality, sites.cost[block] + sites.cost[parent].sum()
-        for column, function in enumerate(self._own, len(BUILT_IN)):
+        z = spectrum.project(sites.columns[:, block])
+        losses = np.empty((len(BUILT_IN) + len(self._own), len(open_)))
+        grows = spectrum.losses(z, out=losses[:3])
+        np.add(sites.cost[block], sites.cost[parent].sum(), out=losses[3])
+        for row, function in enumerate(self._own, len(BUILT_IN)):
             sets = (sites.rows[[*parent, site]] for site in block.start + np.flatnonzero(open_))
-            losses[open_, column] = [function(indices) for indices in sets]
+            losses[row, open_] = [function(indices) for indices in sets]
         usable = corners if spectrum.rank + grows.any() <= rank else corners[:0]
-        rows = _sieve.survivors(losses, self._columns, open_, usable)
-        if _E in self._columns:  # its bound has done for the sieve
-            losses[rows, _E] = spectrum.exact_e(squares[rows], grows[rows])
-        ranks = spectrum.rank + grows[rows]
+        passed = _sieve.survivors(losses, self._rows, open_, usable)
+        losses = losses.take(passed, axis=1)
+        if self._needs_e:  # its bound has done for the sieve
+            losses[_E] = spectrum.exact_e(z, grows, passed)
+        ranks = spectrum.rank + grows[passed]
         return _Pool(
-            np.full(len(rows), number), block.start + rows, ranks, losses[rows][:, self._columns]
+            np.full(len(passed), number), block.start + passed, ranks, losses[self._rows].T
         )
 
     def _merged(self, parts: list[_Pool], keys: Ints) -> _Pool:
         """Each set once. One that wastes a sensor is dropped as long as some other does not."""
         pool = _Pool(*map(np.concatenate, zip(*parts, strict=True)))
-        pool = pool.take(np.flatnonzero(pool.rank == pool.rank.max()))
         first = np.unique(keys[pool.parent] ^ self._keys[pool.site], return_index=True)[1]
-        return pool.take(np.sort(first))
+        return pool.take(np.sort(first[pool.rank[first] == pool.rank[first].max()]))
 
     @staticmethod
     def _sifted(losses: Floats, corners: Floats) -> Ints:
-        losses = np.ascontiguousarray(losses)
-        return _sieve.survivors(
-            losses, np.arange(losses.shape[1]), np.ones(len(losses), bool), corners
-        )
+        n, m = losses.shape
+        return _sieve.survivors(losses.T.copy(), np.arange(m), np.ones(n, dtype=bool), corners)
 
     def _key(self, sets: Ints) -> Ints:
         return np.bitwise_xor.reduce(self._keys[sets], axis=1)

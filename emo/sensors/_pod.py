@@ -78,7 +78,8 @@ def pod(snapshots: ArrayLike, modes: int = 10) -> POD:
     """The leading modes of snapshots about their mean. The first axis counts the snapshots.
 
     A cell that is NaN or masked in any snapshot is masked, unless no cell would be left. A snapshot
-    without any value is skipped. There are fewer modes than asked for if the snapshots hold no more.
+    without any value is skipped. There are fewer modes than asked for if the snapshots hold no
+    more.
 
     Examples
     --------

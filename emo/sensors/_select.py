@@ -56,7 +56,7 @@ def select(
     required: Any = None,
     seed: int | None = 0,
     *,
-    truncation: str = "crowding",
+    truncation: str = "spread",
     exchange: bool = False,
     gamma: ArrayLike | None = None,
     progress: bool = False,
@@ -82,7 +82,7 @@ def select(
     forbidden, required : site numbers or a mask, optional
     seed : int
         For the random truncation; nothing else is random.
-    truncation : {"crowding", "random"}
+    truncation : {"spread", "random"}
         How the last front is cut to size: keeping its spread, or as in the papers.
     exchange : bool
         Improve the final sets by replacing one sensor at a time. Up to six times the work.

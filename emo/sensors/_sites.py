@@ -44,6 +44,7 @@ class Sites:
         if self.unit == 0:
             raise InputError("U is 0 at every allowed site, so no sensor would see anything.")
         self.U = _visible(matrix[self.rows] / self.unit)
+        self.columns = np.ascontiguousarray(self.U.T)
         self.cost, self.required = prices[self.rows], np.flatnonzero(needed[self.rows])
         self._by_price = np.argsort(self.cost, kind="stable")
         self._budget = np.inf if budget is None else as_number("budget", budget)
@@ -56,9 +57,11 @@ class Sites:
 
     def open_to(self, chosen: Ints) -> Mask:
         """The sites that can join these, and still leave the money to complete the set."""
-        rest = self._cheapest(chosen)
-        spare = self._budget * (1 + _ROUNDING) - self.cost[chosen].sum() - rest[:-1].sum()
-        mask = self.cost <= max(spare, rest[-1])
+        dearest = self._budget * (1 + _ROUNDING)
+        if dearest < np.inf:
+            rest = self._cheapest(chosen)
+            dearest = max(dearest - self.cost[chosen].sum() - rest[:-1].sum(), rest[-1])
+        mask = self.cost <= dearest
         mask[chosen] = False
         return mask
 

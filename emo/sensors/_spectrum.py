@@ -18,85 +18,88 @@ candidate is. Working with the singular values of C keeps small eigenvalues accu
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from emo._compile import compiled, compiled_sum
-from emo._types import Floats, Mask
+from emo._types import Floats, Ints, Mask
 
 RANK_TOLERANCE = 1e-11  # a singular value below this share of the largest counts as 0
 _ITERATIONS, _CONVERGED = 50, 1e-8  # convergence is quadratic, so the last error is far smaller
 
 
 class Spectrum:
-    """A set's factorisation. It gives losses: −log det, log trace, and −log of the least λ."""
+    """A set's factorisation. It gives losses: −log det, log trace, and −log of the least λ.
+
+    Candidates are columns here, so that the innermost loops run along them and vectorise.
+    """
 
     def __init__(self, rows: Floats) -> None:
         p, r = rows.shape
-        _, singular, vectors = (
-            np.linalg.svd(rows, full_matrices=p < r) if p else (0, rows[:, 0], np.eye(r))
+        _, singular, vectors, _ = lapack.dgesvd(
+            rows if p else np.zeros((1, r)), full_matrices=p < r
         )
-        self.rank = k = int((singular > RANK_TOLERANCE * singular[:1]).sum())
-        self.eigenvalues = np.ascontiguousarray(singular[:k][::-1] ** 2)
-        self._vectors = np.vstack([vectors[:k][::-1], vectors[k:]]).T
+        self.rank = k = int(np.count_nonzero(singular > RANK_TOLERANCE * singular[0]))
+        self.eigenvalues = singular[:k][::-1] ** 2
+        self._vectors = np.concatenate([vectors[:k][::-1], vectors[k:]])
 
-    def squares(self, candidates: Floats) -> Floats:
-        """z² for each row of the candidates."""
-        z = candidates @ self._vectors
-        return np.square(z, out=z)
+    def project(self, candidates: Floats) -> Floats:
+        """z for each of the (r, c) candidates."""
+        return self._vectors @ candidates
 
-    def losses(self, squares: Floats) -> tuple[Floats, Mask]:
-        """The (c, 3) losses, of which the last is only a lower bound, and who adds a direction."""
-        scores, grows = _rank_one(squares, self.eigenvalues)
-        np.log(scores, out=scores)
-        scores[:, 0] += np.log(self.eigenvalues).sum()
-        scores *= (-1, 1, -1)
-        return scores, grows
+    def losses(self, z: Floats, out: Floats) -> Mask:
+        """Write the (3, c) losses, the last only as a lower bound. Says who adds a direction."""
+        grows = _rank_one(z, self.eigenvalues, out)
+        np.log(out, out=out)
+        out[0] -= np.log(self.eigenvalues).sum()
+        return grows
 
-    def exact_e(self, squares: Floats, grows: Mask) -> Floats:
-        """The loss of E-optimality."""
-        return -np.log(_least_eigenvalues(squares, self.eigenvalues, grows))
-
-
-@compiled_sum
-def _rank_one(squares: Floats, eigenvalues: Floats) -> tuple[Floats, Mask]:
-    """For each candidate: the determinant's factor, the trace, and a cap on the least λ."""
-    (c, r), k = squares.shape, len(eigenvalues)
-    scores, grows = np.empty((c, 3)), np.empty(c, dtype=np.bool_)
-    inverse, inverse_gap = 1 / eigenvalues, np.zeros(k)
-    for j in range(1, k):
-        inverse_gap[j] = 1 / max(eigenvalues[j] - eigenvalues[0], 1e-300)
-    trace, largest = inverse.sum(), eigenvalues[-1] if k else 0.0
-    for i in range(c):
-        inside, outside, t, pull = 0.0, 0.0, 0.0, 0.0
-        others = 0.0  # Σ_j (Σt − t_j) / λ_j, built up without a subtraction
-        passed = 0.0
-        for j in range(k):
-            t_j = squares[i, j] * inverse[j]
-            others += t * inverse[j] + t_j * passed
-            inside, t, passed = inside + squares[i, j], t + t_j, passed + inverse[j]
-            pull += squares[i, j] * inverse_gap[j]
-        for j in range(k, r):
-            outside += squares[i, j]
-        grows[i] = outside > RANK_TOLERANCE**2 * (1 + t) * max(inside + outside, largest)
-        if grows[i]:
-            scores[i, 0], scores[i, 1] = outside, trace + (1 + t) / outside
-            scores[i, 2] = min(outside / (1 + t), eigenvalues[0] if k else np.inf)
-        else:
-            scores[i, 0], scores[i, 1] = 1 + t, (trace + others) / (1 + t)
-            scores[i, 2] = min(
-                eigenvalues[0] + squares[i, 0] / (1 + pull), eigenvalues[1] if k > 1 else np.inf
-            )
-    return scores, grows
+    def exact_e(self, z: Floats, grows: Mask, chosen: Ints) -> Floats:
+        """The loss of E-optimality for the chosen candidates."""
+        return -np.log(_least_eigenvalues(z, self.eigenvalues, grows, chosen))
 
 
 @compiled
-def _least_eigenvalues(squares: Floats, eigenvalues: Floats, grows: Mask) -> Floats:
-    least, k = np.empty(len(squares)), len(eigenvalues)
+def _rank_one(z: Floats, eigenvalues: Floats, out: Floats) -> Mask:
+    """For each candidate: 1 / the determinant's factor, the trace, and 1 / a cap on the least λ."""
+    (r, c), k = z.shape, len(eigenvalues)
+    norm, outside, t, pull = np.zeros(c), np.zeros(c), np.zeros(c), np.zeros(c)
+    others, trace = np.zeros(c), 0.0  # Σ_j (Σt − t_j) / λ_j, built up without a subtraction
+    for j in range(k):
+        inverse = 1 / eigenvalues[j]
+        inverse_gap = 1 / max(eigenvalues[j] - eigenvalues[0], 1e-300) if j else 0.0
+        for i in range(c):
+            square = z[j, i] ** 2
+            others[i] += (t[i] + square * trace) * inverse
+            t[i] += square * inverse
+            pull[i] += square * inverse_gap
+            norm[i] += square
+        trace += inverse
+    for j in range(k, r):
+        for i in range(c):
+            outside[i] += z[j, i] ** 2
+    least, largest = (eigenvalues[0], eigenvalues[-1]) if k else (np.inf, 0.0)
+    second, grows = eigenvalues[1] if k > 1 else np.inf, np.empty(c, dtype=np.bool_)
+    for i in range(c):
+        grows[i] = new = outside[i] > RANK_TOLERANCE**2 * (1 + t[i]) * max(norm[i], largest)
+        shrink = 1 / (outside[i] if new else 1 + t[i])
+        out[0, i] = shrink
+        out[1, i] = trace + (1 + t[i]) * shrink if new else (trace + others[i]) * shrink
+        within = 1 / min(least + z[0, i] ** 2 / (1 + pull[i]), second)
+        out[2, i] = max((1 + t[i]) * shrink, 1 / least) if new else within
+    return grows
+
+
+@compiled
+def _least_eigenvalues(z: Floats, eigenvalues: Floats, grows: Mask, chosen: Ints) -> Floats:
+    least, squares, k = np.empty(len(chosen)), np.empty(len(z)), len(eigenvalues)
     gaps = eigenvalues[1:] - (eigenvalues[0] if k else 0.0)
-    for i in range(len(squares)):
+    for number, i in enumerate(chosen):
+        for j in range(len(z)):
+            squares[j] = z[j, i] ** 2
         if grows[i]:
-            least[i] = _first_root(squares[i, k:].sum(), squares[i, :k], eigenvalues)
+            least[number] = _first_root(squares[k:].sum(), squares[:k], eigenvalues)
         else:
-            least[i] = eigenvalues[0] + _first_root(squares[i, 0], squares[i, 1:k], gaps)
+            least[number] = eigenvalues[0] + _first_root(squares[0], squares[1:k], gaps)
     return least
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from emo._types import Floats, Ints
 from emo.pareto._sorting import crowding, ranks
 
-TRUNCATIONS = ("crowding", "random")
+TRUNCATIONS = ("spread", "random")
 
 
 def kept(losses: Floats, keep: int, truncation: str, rng: np.random.Generator) -> Ints:
@@ -18,25 +18,34 @@ def kept(losses: Floats, keep: int, truncation: str, rng: np.random.Generator) -
     count = keep - len(earlier)
     chosen = (
         _spread(losses[front], count)
-        if truncation == "crowding"
+        if truncation == "spread"
         else _random(losses[front], count, rng)
     )
     return np.concatenate([earlier[np.argsort(rank[earlier], kind="stable")], front[chosen]])
 
 
 def _spread(front: Floats, count: int) -> Ints:
-    """Drop the most crowded sets a few at a time, since dropping one makes room for its neighbours.
+    """Drop the sets that add least a few at a time, since each makes room for its neighbours.
 
-    The best set in each objective goes last.
+    With two objectives that is by hypervolume, and with more by crowding distance. The best set in
+    each objective goes last.
     """
     left = np.arange(len(front))
     while (excess := len(left) - count) > 0:
         values = front[left]
-        distance = np.minimum(crowding(values), values.shape[1] + 1)
-        for urgency, best in enumerate(values.argmin(axis=0)[::-1]):
-            distance[best] = values.shape[1] + 2 + urgency
-        left = np.delete(left, np.argsort(distance, kind="stable")[: excess // 6 + 1])
+        urgency = np.zeros(len(left))
+        urgency[values.argmin(axis=0)[::-1]] = np.arange(1, values.shape[1] + 1)
+        worth = _own_area(values) if values.shape[1] == 2 else crowding(values)
+        left = np.delete(left, np.lexsort((worth, urgency))[: excess // 5 + 1])
     return left
+
+
+def _own_area(front: Floats) -> Floats:
+    """The hypervolume that each point of a front in two objectives alone dominates."""
+    order, area = np.argsort(front[:, 0], kind="stable"), np.full(len(front), np.inf)
+    steps = np.diff(front[order], axis=0)
+    area[order[1:-1]] = steps[1:, 0] * -steps[:-1, 1]
+    return area
 
 
 def _random(front: Floats, count: int, rng: np.random.Generator) -> Ints:

@@ -1,0 +1,81 @@
+"""Improving a front of layouts by moving one sensor at a time."""
+
+import numpy as np
+
+from emo._progress import Report
+from emo._types import Mask
+from emo.networks._objectives import Archive, Objectives
+from emo.networks._operators import Operators
+from emo.pareto._evolution import Population
+from emo.pareto._sorting import crowding
+
+_WORK = 1.5e9  # in streams of layouts scored
+_KICKS, _HARDEST_KICK = 600, 8
+_OWN_COST = 30  # of the user's own objective, against a compiled one
+
+
+class LocalSearch:
+    """Half of the work goes to each objective's best layout, and the rest to the whole front."""
+
+    def __init__(
+        self, archive: Archive, objectives: Objectives, operators: Operators, report: Report
+    ) -> None:
+        self._archive, self._objectives, self._operators, self._report = (
+            archive,
+            objectives,
+            operators,
+            report,
+        )
+        n, spare = (
+            len(objectives.network.streams),
+            objectives.sensors - objectives.network.fewest_sensors,
+        )
+        self._cost = n if spare == 0 else 4_000 + n**3 / 100 + 3**spare * n / 5  # of one layout
+        self._cost += _OWN_COST * n * sum(map(callable, objectives.named.values()))
+        self._work = 0.0
+
+    def run(self, rng: np.random.Generator) -> None:
+        """Whatever it finds goes to the archive."""
+        solved = self._objectives.burdens()  # by the greedy method
+        columns = [j for j, name in enumerate(self._objectives.named) if name not in solved]
+        for done, column in enumerate(columns, 1):
+            self._deepen(column, done / len(columns) / 2, rng)
+        self._widen()
+
+    def _deepen(self, column: int, until: float, rng: np.random.Generator) -> None:
+        """Iterated local search: descend, kick the best layout, and descend again."""
+        front = self._archive.front
+        current = best = front.take([front.values[:, column].argmin()])
+        for _ in range(_KICKS):
+            while self._work < until * _WORK and len(
+                (near := self._around(current.members[0])).values
+            ):
+                if near.values[:, column].min() >= current.values[0, column]:
+                    break
+                current = near.take([near.values[:, column].argmin()])
+            if self._work >= until * _WORK:
+                return
+            if current.values[0, column] <= best.values[0, column]:  # equal, to cross a plateau
+                best = current
+            layout = best.members[0]
+            for _ in range(rng.integers(2, _HARDEST_KICK, endpoint=True)):
+                layout = self._operators.mutation(layout, None, rng)
+            current = self._archive.in_passing(layout[np.newaxis])
+
+    def _widen(self) -> None:
+        """Pareto local search: try the neighbours of each layout on the front, loneliest first."""
+        tried: set[bytes] = set()
+        while self._work < _WORK:
+            members, values = self._archive.front
+            order = np.argsort(-crowding(values), kind="stable")
+            layout = next((members[i] for i in order if members[i].tobytes() not in tried), None)
+            if layout is None:
+                return
+            tried.add(layout.tobytes())
+            self._around(layout)
+
+    def _around(self, layout: Mask) -> Population:
+        neighbours = self._operators.neighbours(layout)[: int(_WORK / self._cost / 4) + 1]
+        self._work += len(neighbours) * self._cost + 300 * len(self._archive.front.values)
+        self._report(min(self._work / _WORK, 1))
+        return self._archive.in_passing(neighbours)
