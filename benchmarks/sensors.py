@@ -91,7 +91,7 @@ def speed() -> None:
 
 
 def volumes(kind: str, p: int, seed: int) -> np.ndarray:
-    """Each method's hypervolume in log det and cost, as a share of that of all their sets together."""
+    """Each method's hypervolume in log det and cost, over that of all their sets together."""
     from pysensors.optimizers import CCQR
 
     U, rng = matrix(seed), np.random.default_rng(1000 + seed)

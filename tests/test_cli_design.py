@@ -144,3 +144,23 @@ def test_a_mistaken_command_is_named(cli, file, options, message):
     result = cli("design", *options.split())
     assert (result.code, result.out) == (2, "")
     assert message in result.err
+
+
+def test_numbers_as_headings():
+    with pytest.warns(UserWarning, match="read as headings"):
+        assert read_matrix(b"0,1\n0.5,0.25")[1].tolist() == [[0.5, 0.25]]
+    with pytest.warns(UserWarning, match="read as values"):
+        assert len(read_matrix(b"0,1\n1,0")[1]) == 2
+    assert len(read_matrix(b"0,1\n0.5,0.25", header=False)[1]) == 2
+    assert read_matrix(b"2.5,1.5\n1,0", header=True)[0] == ["2.5", "1.5"]
+    assert read_matrix(b"time,101,102\n0,1,2", gaps=True)[0] == ["101", "102"]
+
+
+def test_a_factorial_design_takes_every_choice(cli, tmp_path):
+    (file := tmp_path / "v.toml").write_text(
+        '[variables]\nw = [0, 1]\nc = { choices = ["a", "b", "c"] }'
+    )
+    assert sorted(
+        row["c"] for row in rows(cli("design", file, "--method", "factorial").out)
+    ) == list("aabbcc")
+    assert "leaves out" in cli("design", file, "--method", "factorial", "--levels", "3,2").err

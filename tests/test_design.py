@@ -42,7 +42,7 @@ def test_criteria_equal_their_definitions():
 def test_degenerate_designs_have_scores():
     assert design.score([[0.5, 0.5]]) == (np.inf, 0, 0, 0, pytest.approx(0.5**0.5), True)
     assert design.score([[0, 1], [0, 1]]) == (0, np.inf, np.inf, 0, pytest.approx(2**0.5), True)
-    assert np.isfinite(design.score(design.maximin(9, 300, effort="quick"))[:5]).all()
+    assert design.score([[0.2] * 1000, [0.7] * 1000]).maxpro == pytest.approx(4)
 
 
 # Eighths, so that repeats, collinear points and points on one circle are common.
@@ -215,3 +215,14 @@ def test_a_study_starts_from_a_design(levels, tmp_path):
 def test_bad_input_is_named(call, message):
     with pytest.raises(emo.InputError, match=message):
         call()
+
+
+def test_any_latin_hypercube_is_stretched_and_other_unit_points_get_a_warning():
+    X = qmc.LatinHypercube(2, rng=0).random(6)
+    np.testing.assert_allclose(
+        points(emo.Study([(0, 100)] * 2, 1, strategy=emo.EMO(initial=X)).ask(6)), 100 * X
+    )
+    with pytest.warns(UserWarning, match="in_units"):
+        assert (
+            emo.Study([(0, 100)] * 2, 1, strategy=emo.EMO(initial=X / 2)).ask().x == X[0] / 2
+        ).all()

@@ -208,7 +208,8 @@ def test_a_limit_on_evaluations_counts_each_layout_once():
 def test_a_flowsheet_as_a_spreadsheet_saves_it(tmp_path):
     text = STEAM_FILE.read_text().replace(",", ";").replace(".", ",").replace("U1;", "u1;", 1)
     (tmp_path / "s.csv").write_text(
-        text.replace("env", "ENV").replace("from", "From"), encoding="utf-16"
+        text.replace("env", "ENV").replace("failure_p", "Failure P").replace("\n7;", "\n7,0;"),
+        encoding="utf-16",
     )
     assert networks.read(tmp_path / "s.csv").score(CHEAPEST) == STEAM.score(CHEAPEST)
 
@@ -231,6 +232,14 @@ def test_a_faulty_flowsheet_is_named(cli, tmp_path, old, new, message):
     result = cli("network", tmp_path / "s.csv")
     assert result.code == 2
     assert message in result.err
+
+
+def test_a_misspelt_unit_is_pointed_out(cli, tmp_path):
+    (tmp_path / "s.csv").write_text(STEAM_FILE.read_text().replace("28,env,U11", "28,env,Ull"))
+    assert (
+        "Only one stream reaches 'Ull'"
+        in cli("network", tmp_path / "s.csv", "--method", "greedy").err
+    )
 
 
 def test_the_command(cli, tmp_path):
@@ -266,3 +275,7 @@ def complete_graph(nodes):
 def test_bad_input_is_named(call, message):
     with pytest.raises(emo.InputError, match=message):
         call()
+
+
+def test_ties_are_bounded():
+    assert len(networks.design(complete_graph(7), "cost", "exact")) == 100  # of 7⁵

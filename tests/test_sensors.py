@@ -162,7 +162,8 @@ def test_modes_that_no_site_sees_are_left_out():
 
 def test_required_sites_that_repeat_each_other_leave_the_rest_well_chosen():
     U = np.array([[1, 0, 0], [1, 0, 0], [0, 1, 0], [0, 3, 0], [2, 0, 0], [0, 0, 1.0]])
-    found = select(U, 3, required=[0, 1])[0]
+    with pytest.warns(UserWarning, match="only repeat"):
+        found = select(U, 3, required=[0, 1])[0]
     assert (found.indices, found.log_det, found.min_eigenvalue) == ((0, 1, 3), -np.inf, 0)
 
 
@@ -200,6 +201,9 @@ def test_exchange_loses_nothing_and_gains_something():
         ({"required": [0, 1, 2, 3]}, "4 required"),
         ({"required": [1], "forbidden": [1]}, "forbidden"),
         ({"forbidden": [9]}, "0 to 8"),
+        ({"required": [(2, 3)]}, "ravel_multi_index"),
+        ({"forbidden": [[1], [2, 3]]}, "array of numbers"),
+        ({"method": "gamma", "criteria": "E", "cost": [1] * 9}, "Leave out"),
         ({"criteria": ["G"]}, "'D', 'A', 'E'"),
         ({"criteria": ["D", "cost"]}, "Give cost"),
         ({"budget": 3}, "Give cost"),
@@ -211,3 +215,17 @@ def test_exchange_loses_nothing_and_gains_something():
 def test_bad_input_is_named(options, message):
     with pytest.raises(emo.InputError, match=message):
         select(**{"U": matrix(9, 3), "count": 3} | options)
+
+
+@pytest.mark.parametrize("form", [bool, int, float, "where"])
+def test_a_mask_of_any_type_is_a_mask(form):
+    U = matrix(12, 3)
+    mask = np.isin(range(12), select(U, 3)[0].indices)
+    forbidden = np.where(mask) if form == "where" else mask.astype(form).reshape(3, 4)
+    assert select(U, 3, forbidden=forbidden) == select(U, 3, forbidden=np.flatnonzero(mask))
+    assert not mask[list(select(U, 3, forbidden=forbidden)[0].indices)].any()
+
+
+def test_the_sweep_never_prefers_a_singular_set():
+    U = [[10, 0], [1, 0], [0, 1], [0.5, 0.5]]
+    assert chosen(select(U, 2, "gamma", cost=[2, 0, 1, 1], budget=2)) == {frozenset({1, 2})}

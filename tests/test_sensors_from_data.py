@@ -40,7 +40,8 @@ def test_a_field_of_three_modes_is_recovered_from_unseen_snapshots(count):
 
 def test_gaps_mask_a_cell_unless_every_cell_has_some():
     X = np.array([[np.nan, 1, 0], [2, np.nan, 1], [4, 5, 2]])
-    assert np.isnan(pod(X).mean).tolist() == [True, True, False]
+    with pytest.warns(UserWarning, match="2 cells are masked"):
+        assert np.isnan(pod(X).mean).tolist() == [True, True, False]
     with pytest.warns(emo.ApproximationWarning, match="filled"):
         assert pod(X[:, :2]).mean.tolist() == [3, 3]
 
@@ -65,7 +66,7 @@ def test_bad_input_is_named(call, message):
         call()
 
 
-@pytest.mark.filterwarnings("ignore:Every cell has gaps")
+@pytest.mark.filterwarnings("ignore:Every cell has gaps", "ignore:.* cells are masked")
 @parametrize_with_checks([SensorSelector(keep=3)])
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
@@ -148,7 +149,7 @@ def test_the_command_takes_costs_masks_and_modes(cli, tmp_path, monkeypatch):
         ("two.npz", "'a', 'b'. Choose one with --variable"),
         ("two.npz --variable c", "no array 'c'"),
         ("two.npz --variable a --cost cost.npy", "grid's shape"),
-        ("two.npz --variable a --forbidden coast.npy", "not a site"),
+        ("two.npz --variable a --forbidden coast.npy", "not a site's"),
         ("two.npz --variable a --time-axis 3", "--time-axis"),
         ("cost.npy", "axis of snapshots"),
         ("pickle.npy", "not a readable"),
@@ -171,3 +172,46 @@ def test_sensors_are_drawn_at_their_coordinates():
     heatmap, dots = emo.plot.sensors(FIELD[0], [1, 18], [("lat", LAT), ("lon", LON)]).data
     assert (list(dots.x), list(dots.y)) == ([20, 40], [-3, 3])
     np.testing.assert_array_equal(heatmap.z, FIELD[0])
+
+
+@pytest.fixture
+def readings(tmp_path, monkeypatch):
+    """Four sites, of which d sees the most."""
+    monkeypatch.chdir(tmp_path)
+    values = np.outer(np.sin(np.arange(10)), [1, 2, 3, 4])
+    np.savetxt(
+        "r.csv",
+        np.column_stack([range(10), values]),
+        delimiter=",",
+        header="Time (s),a,b,c,d",
+        comments="",
+    )
+    return values
+
+
+@pytest.mark.parametrize(
+    "text", ["d,c,b,a\n9,0,1,1", "site,cost\nd,9\nc,0\nb,1\na,1", "id,cost\n3,9\n2,0", "1,1,0,9"]
+)
+def test_costs_follow_their_sites_names(cli, readings, tmp_path, text):
+    (tmp_path / "c.csv").write_text(text)
+    table = rows(cli("sensors", "r.csv", "-n", 1, "--cost", "c.csv", "--budget", 0).out)
+    assert [row["column"] for row in table] == ["c"]
+
+
+@pytest.mark.parametrize("names", [[b"a", b"b", b"c", b"d"], [1, 2, 3, 4]])
+def test_a_site_is_forbidden_by_its_own_label(cli, readings, names):
+    np.savez("r.npz", values=readings, site=names)
+    last, second = (str(np.array(names).astype(str)[i]) for i in (3, 2))
+    result = cli("sensors", "r.npz", "-n", 1, "--forbidden", last, "--figures", "f.html")
+    assert [(row["site"], row["site label"]) for row in rows(result.out)] == [("2", second)]
+
+
+def test_the_output_never_replaces_an_input(cli, readings, tmp_path):
+    before = (tmp_path / "r.csv").read_text()
+    for command in (["sensors", "r.csv", "-n", 1], ["network", "r.csv"]):
+        assert "is an input" in cli(*command, "-o", tmp_path / "r.csv").err
+    assert (tmp_path / "r.csv").read_text() == before
+
+
+def test_snapshots_without_values_have_no_error():
+    assert np.isnan(pod(FIELD).error([0], np.nan * FIELD[:2]))

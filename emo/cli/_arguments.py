@@ -18,6 +18,10 @@ Output = Annotated[
 Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark: . or ,")]
 Encoding = Annotated[str | None, typer.Option(help="The table's code page, such as cp1251.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Header = Annotated[
+    bool | None,
+    typer.Option("--header/--no-header", help="Whether a first row of numbers holds headings."),
+]
 Figures = Annotated[Path | None, typer.Option(help="Draw the figures to this .html.")]
 Weights = Annotated[
     str | None, typer.Option(help="Choose one by these weights: 2,1 or mass=2,stiffness=1.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from emo.cli._arguments import Decimal, Encoding, Figures, Output, Sheet, Weights
+from emo.cli._arguments import Decimal, Encoding, Figures, Header, Output, Sheet, Weights
 
 
 def design(
@@ -25,7 +25,7 @@ def design(
     ] = "maximin",
     effort: Annotated[str, typer.Option(help="quick, normal or best.")] = "normal",
     levels: Annotated[
-        str | None, typer.Option(help="centres or ends; for a factorial design, how many.")
+        str | None, typer.Option(help="centres or ends; for a factorial design, 3 or 3,3,2.")
     ] = None,
     criteria: Annotated[
         str | None, typer.Option(help="For pareto; maximin,minimax,maxpro by default.")
@@ -41,6 +41,7 @@ def design(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    header: Header = None,
 ) -> None:
     """Make a design of experiments, extend one, or score one."""
     from emo.cli._designing import Designer
@@ -51,8 +52,10 @@ def design(
         raise InputError("--score and --augment are two jobs. Give one.")
     if method != "pareto" and (criteria or weights):
         raise InputError("--criteria and --weights belong to --method pareto. Add that.")
+    if (score or augment) and (method, effort, levels) != ("maximin", "normal", None):
+        raise InputError("--method, --effort and --levels make a new design. Leave them out.")
     check_new(output)
-    designer = Designer(file, d, output, figures)
+    designer = Designer(file, d, output, figures, header)
     reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     if score is not None:
         designer.score(score, reading)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from emo import design
-from emo._checks import about, as_count, check_option, listed
+from emo._checks import about, as_count, check_option, listed, shown
 from emo._types import Floats
 from emo.cli._arguments import items, parse_weights
-from emo.cli._output import check_figures, counted, draw, say, show
+from emo.cli._output import check_outputs, counted, draw, say, show
 from emo.cli._study_file import read_space
 from emo.design._levels import MAX_FACTORS, MAX_RUNS
 from emo.design._units import gaps, placed
@@ -35,15 +35,20 @@ class Designer:
     """The variables of a design, and where its table and its figures go."""
 
     def __init__(
-        self, file: Path | None, d: int | None, output: Path | None, figures: Path | None
+        self,
+        file: Path | None,
+        d: int | None,
+        output: Path | None,
+        figures: Path | None,
+        header: bool | None,
     ) -> None:
         if file is not None and d is not None:
             raise InputError("The study file gives the number of factors. Leave out -d.")
-        check_figures(figures, output)
+        check_outputs(figures, output)
         self._given = None if file is None else read_space(file)
         if d is not None:
             self._given = Space(as_variables([(0, 1)] * as_count("-d", d, 1, MAX_FACTORS)))
-        self._output, self._figures = output, figures
+        self._output, self._figures, self._header = output, figures, header
 
     def make(self, method: str, n: int | None, levels: str | None, seed: int, effort: str) -> None:
         """A Latin hypercube for one criterion, or a classical design."""
@@ -57,10 +62,17 @@ class Designer:
             return
         if n is not None or (levels is not None and method != "factorial"):
             raise InputError(f"A {method} design has its own runs. Leave out -n and --levels.")
-        options = (
-            {} if levels is None else {"levels": int(levels) if levels.isdecimal() else levels}
+        unit = (
+            design.factorial(d, self._counts(levels))
+            if method == "factorial"
+            else _CLASSICAL[method](d)
         )
-        self._deliver(self._placed(_CLASSICAL[method](d, **options)))
+        for name, axis, column in zip(
+            self._space.free, self._space.domain.axes, unit.T, strict=True
+        ):
+            if not axis.ordered and len(np.unique(column)) < axis.size:
+                say(f"This design leaves out some values of {shown(name)}.")
+        self._deliver(self._placed(unit))
 
     def pareto(
         self, n: int | None, criteria: str | None, weights: str | None, **options: Any
@@ -97,18 +109,26 @@ class Designer:
             raise InputError("Give a study file, or the number of factors with -d.")
         return self._given
 
+    def _counts(self, levels: str | None) -> list[Any]:
+        """A factorial design's levels. Unless each is given, a choice takes all its values."""
+        given = [int(word) if word.isdecimal() else word for word in items(levels or "2")]
+        if len(given) != 1:
+            return given
+        return [given[0] if axis.ordered else axis.size for axis in self._space.domain.axes]
+
     def _read(self, path: Path, reading: dict[str, Any]) -> Floats:
         """The table's points. Without a study file its columns become the variables."""
         data = read_bytes(path)
         with about(str(path)):
             if self._given is None:
-                return self._read_numbers(*read_matrix(data, **reading))
+                return self._read_numbers(*read_matrix(data, header=self._header, **reading))
             table = read_table(
                 data, list(self._given.variables), words=words(self._given), **reading
             )
             return self._given.encode([point_in(table, row, self._given) for row in table.rows])
 
     def _read_numbers(self, names: list[str], values: Floats) -> Floats:
+        say(f"Taking as factors the columns {listed(names)}.")
         low, high = np.zeros(len(names)), np.ones(len(names))
         if values.size and (values.min() < 0 or values.max() > 1):
             low, high = values.min(axis=0), values.max(axis=0)

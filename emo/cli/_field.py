@@ -1,20 +1,27 @@
 """The user's data behind ``emo sensors``, and its sites in the user's own terms."""
 
 import math
+import os
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from emo._checks import as_count, shown
+from emo._checks import about, as_count, shown
 from emo._types import Floats
 from emo.cli._arguments import items
 from emo.cli._output import counted, say
 from emo.errors import InputError
 from emo.pareto._solutions import Solutions
 from emo.sensors import POD, SensorSet, pod
-from emo.tables._arrays import read_array
+from emo.tables._arrays import ARRAY_ENDINGS, read_array
+from emo.tables._reader import read_table
+from emo.tables._text import read_bytes
+
+_SITE_HEADINGS = ("site", "id", "column", "name")
 
 
 class Field:
@@ -58,28 +65,34 @@ class Field:
         self._background = "size of the modes", np.moveaxis(self._values, -1, 0)
         return self._values.reshape(-1, self._values.shape[-1])
 
-    def on_grid(self, path: Path) -> Floats:
-        """A number for each site."""
+    def on_grid(self, path: Path, unlisted: float | None) -> Floats:
+        """A number for each site: from an array of the grid's shape, or by the sites' names."""
+        if (by_site := self._by_site(path)) is not None:
+            values = np.full(math.prod(self._shape), np.nan if unlisted is None else unlisted)
+            values[list(by_site)] = list(by_site.values())
+            if unlisted is None and len(by_site) < len(values):
+                say(
+                    f"{path} leaves out {counted(len(values) - len(by_site), 'site')}, now forbidden."
+                )
+            return values
         values = np.squeeze(read_array(path, **self._options).values)
-        if values.shape not in (np.squeeze(np.empty(self._shape)).shape, (math.prod(self._shape),)):
+        if values.shape not in (tuple(n for n in self._shape if n > 1), (math.prod(self._shape),)):
             raise InputError(
                 f"{path} must have the grid's shape {self._shape}; got {values.shape}."
             )
         return values.ravel()
 
     def sites(self, given: str | None) -> Any:
-        """From numbers, from the names of a table's columns, or from a file with a mask."""
+        """From a list of sites, or from a file with a mask."""
         if given is None:
             return None
-        if Path(given[:200]).is_file():
-            return np.nan_to_num(self.on_grid(Path(given))) != 0
-        names = self._labels[0][1] if len(self._labels) == 1 and self._labels[0] else []
-        for word in items(given):
-            if word not in names and not word.isdecimal():
-                raise InputError(
-                    f"{shown(word)} is not a site's number, a column or a file. Check it."
-                )
-        return [names.index(word) if word in names else int(word) for word in items(given)]
+        if os.access(given, os.F_OK):
+            return np.nan_to_num(self.on_grid(Path(given), 0.0)) != 0
+        sites = [self._site(word) for word in items(given)]
+        for word, site in zip(items(given), sites, strict=True):
+            if self._names and self._names[site] != word:
+                say(f"Site {word} is {self._axes()[0][0]} {self._names[site]}.")
+        return sites
 
     def table(
         self, sets: Solutions[SensorSet], numbers: Iterable[int], priced: bool
@@ -98,7 +111,7 @@ class Field:
         return [
             "set",
             "site",
-            *(n for n, _ in axes),
+            *(f"{n} label" if n in ("set", "site") else n for n, _ in axes),
             *scores,
             *["error"] * (len(self._tests) > 0),
         ], rows
@@ -112,6 +125,42 @@ class Field:
         masked = np.ma.masked_invalid(layers)
         size = masked.std(axis=0) if self._pod else np.sqrt((masked**2).sum(axis=0))
         return [plot.sensors(size, sets[chosen], self._axes(), name), *overview(sets)]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """The sites' own names, if they lie along one labelled axis."""
+        return (
+            [str(name) for name in self._labels[0][1]]
+            if len(self._labels) == 1 and self._labels[0]
+            else []
+        )
+
+    def _site(self, word: str) -> int:
+        """By its name, and failing that by its number."""
+        if word in self._names:
+            return self._names.index(word)
+        if not word.isdecimal() or int(word) >= math.prod(self._shape):
+            raise InputError(f"{shown(word)} is not a site's name or number, nor a file. Check it.")
+        return int(word)
+
+    def _by_site(self, path: Path) -> dict[int, float] | None:
+        """From a table with a row for each site, or with the sites' names above one row."""
+        if path.suffix.lower() in ARRAY_ENDINGS:
+            return None
+        data = read_bytes(path)
+        try:
+            table = read_table(data, [*_SITE_HEADINGS, *self._names], **self._options)
+        except InputError:  # no such headings; the reader of arrays has the last word
+            return None
+        with about(str(path)):
+            if len(table.headings) == 2 and table.headings[0] in _SITE_HEADINGS:
+                pairs = [[row.cells.get(name, "") for name in table.headings] for row in table.rows]
+            elif len(table.rows) == 1 and len(table.expected) > 1:
+                pairs = [list(pair) for pair in table.rows[0].cells.items()]
+            else:
+                return None
+            numbers = replace(table, expected=table.headings)
+            return {self._site(str(site)): numbers.number(value) for site, value in pairs}
 
     def _axes(self) -> list[tuple[str, list[Any]]]:
         labelled = enumerate(zip(self._labels, self._shape, strict=True))

@@ -1,6 +1,7 @@
 """Tables to standard output or a file, and messages to standard error."""
 
 import io
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -34,12 +35,15 @@ def check_new(output: Path | None) -> None:
             )
 
 
-def check_figures(figures: Path | None, output: Path | None) -> None:
-    """Refuse paths that could not be written, before any work is done for them."""
+def check_outputs(figures: Path | None, output: Path | None, *inputs: Path | str | None) -> None:
+    """Before any work, refuse paths that could not be written or would replace an input."""
     if figures is not None:
         check_destination(figures, (".html",))
     if output is not None:
         check_destination(output)
+        sources = [path for path in inputs if path is not None and os.access(path, os.F_OK)]
+        if output.exists() and any(output.samefile(path) for path in sources):
+            raise InputError(f"{output} is an input of this command. Give -o another name.")
 
 
 def draw(path: Path, title: str, figures: Sequence[Any]) -> None:

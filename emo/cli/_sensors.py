@@ -9,13 +9,14 @@ from emo.cli._arguments import (
     Decimal,
     Encoding,
     Figures,
+    Header,
     Output,
     Sheet,
     Weights,
     items,
     parse_weights,
 )
-from emo.cli._output import check_figures, counted, draw, say, show
+from emo.cli._output import check_outputs, counted, draw, say, show
 from emo.errors import InputError
 
 Sites = Annotated[
@@ -56,17 +57,20 @@ def sensors(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    header: Header = None,
 ) -> None:
     """Choose the sites from which a few sensors best recover a field."""
     from emo.cli._field import Field
     from emo.sensors import select
 
-    check_figures(figures, output)
+    check_outputs(figures, output, data, cost, forbidden, required)
     preference = parse_weights(weights)
-    field = Field(data, variable, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
+    field = Field(
+        data, variable, {"decimal": decimal, "encoding": encoding, "sheet": sheet, "header": header}
+    )
     U = field.as_modes() if candidates else field.decompose(time_axis, modes, holdout)
     rules = {"forbidden": field.sites(forbidden), "required": field.sites(required)}
-    prices = None if cost is None else field.on_grid(cost)
+    prices = None if cost is None else field.on_grid(cost, None)
     sets = select(
         U,
         count,
@@ -111,7 +115,7 @@ def network(
     from emo.networks._network import CRITERIA
     from emo.study._rows import cell
 
-    check_figures(figures, output)
+    check_outputs(figures, output, table)
     preference = parse_weights(weights)
     plant = networks.read(table, decimal=decimal, encoding=encoding, sheet=sheet)
     if score is not None:

@@ -118,6 +118,8 @@ def _maxpro_terms(levels: Floats) -> Floats:
     for column in levels:
         terms *= (typical / np.maximum(np.abs(column[:, np.newaxis] - column), 1)) ** 2
         np.fill_diagonal(terms, 0.0)
+        if not 1e-100 < (largest := terms.max()) < 1e100:  # only ratios matter
+            terms /= largest
     return terms
 
 

@@ -15,6 +15,7 @@ from emo.errors import InputError
 
 MAX_POINTS = 50_000
 PHI_POWER = 50
+_MOST_FOR_PRODUCTS = 40  # factors; beyond, a product of differences could leave the range of floats
 
 
 class Scores(NamedTuple):
@@ -57,8 +58,8 @@ def score(design: ArrayLike, bounds: ArrayLike | None = None, p: float = PHI_POW
     X = in_unit_cube(design, bounds)[0]
     if len(X) == 0:
         raise InputError("The design has no points.")
-    if as_number("p", p) <= 0:
-        raise InputError(f"p must be positive; got {shown(p)}.")
+    if as_number("p", p) < 1:
+        raise InputError(f"p must be at least 1; got {shown(p)}.")
     radius, exact = covering_radius(X), is_exact(*X.shape)
     return Scores(separation(X), phi(X, p), maxpro(X), correlation(X), radius, exact)
 
@@ -104,6 +105,12 @@ def maxpro(X: Floats) -> float:
     n, d = X.shape
     if n == 1:
         return 0.0
+    if d > _MOST_FOR_PRODUCTS:
+        with np.errstate(divide="ignore"):
+            logs = [
+                np.logaddexp.reduce(-2 * np.log(np.abs(X[:i] - X[i])).sum(1)) for i in range(1, n)
+            ]
+        return float(np.exp((np.logaddexp.reduce(logs) - math.log(math.comb(n, 2))) / d))
     # A difference is typically e^−1.5. Taking that out keeps a product of many in range.
     typical = math.exp(-1.5)
     return (_inverse_products(columns(X) / typical) / math.comb(n, 2)) ** (1 / d) / typical**2

@@ -59,13 +59,18 @@ def gaps(domain: Domain, existing: Floats, n: int, seed: int) -> Floats:
     return farthest(pool, existing, n)
 
 
-def is_unit_latin(points: Any) -> bool:
-    """Whether the points are a Latin hypercube on the unit cube, too large to be one by chance."""
+def as_unit_design(points: Any) -> Floats | None:
+    """The points, if they are some rows of numbers in the unit cube."""
     try:
-        X = np.sort(np.array(points, dtype=float), axis=0)
+        X = np.array(points, dtype=float)
     except (TypeError, ValueError):
-        return False
-    if X.ndim != 2 or X.size < 5 or len(X) < 3:
-        return False
-    level = np.arange(len(X))[:, np.newaxis]
-    return bool(np.allclose(X, (level + 0.5) / len(X)) or np.allclose(X, level / (len(X) - 1)))
+        return None
+    return (
+        X if X.ndim == 2 and len(X) >= 3 and X.size >= 5 and 0 <= X.min() <= X.max() <= 1 else None
+    )
+
+
+def is_latin(X: Floats) -> bool:
+    """Whether each column has a point in each of n equal cells, give or take some rounding."""
+    centres = (np.arange(len(X))[:, np.newaxis] + 0.5) / len(X)
+    return bool((np.abs(np.sort(X, axis=0) - centres) <= 0.5 / len(X) + 1e-3).all())

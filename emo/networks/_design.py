@@ -18,6 +18,8 @@ from emo.pareto._solutions import Solutions
 
 METHODS = ("ga", "greedy", "exact")
 MAX_EXACT, MAX_EXACT_REDUNDANT = 20_000_000, 100_000  # layouts
+_MOST_TIES = 100
+_DEAR = 3e5  # for one layout; past this there are fewer generations
 
 
 def design(
@@ -47,7 +49,7 @@ def design(
         measured streams' names to minimise.
     method : {"ga", "greedy", "exact"}
         "greedy" gives each objective's optimum, and serves cost and reliability only. "exact" tries
-        every layout if they are not too many, and returns all that tie.
+        every layout if they are not too many, and returns up to 100 that tie.
     sensors : int, optional
         By default the fewest. More make the network redundant.
     refine : bool
@@ -75,6 +77,8 @@ def design(
     scorer = Objectives(network, objectives, network._sensor_count(sensors))
     refine, rng = as_flag("refine", refine), as_generator(seed)
     usual = REFINED if refine else SINGLE if len(scorer.named) == 1 else SEVERAL
+    if refine and scorer.cost > _DEAR:
+        usual = usual._replace(generations=max(round(usual.generations * _DEAR / scorer.cost), 3))
     settings = _settings(usual, population, generations, crossover, mutation)
     limit = np.inf if evaluations is None else as_count("evaluations", evaluations, 1)
     with progress_bar("Searching layouts", progress) as report:
@@ -125,6 +129,6 @@ def _exact(scorer: Objectives, report: Report) -> Population:
         )
     fronts, done = [], 0
     for stack in every_layout(network, sensors):
-        fronts.append(scorer(stack).front(ties=True))
+        fronts.append(scorer(stack).front(_MOST_TIES))
         report((done := done + len(stack)) / count)
-    return Population(*map(np.concatenate, zip(*fronts, strict=True))).front(ties=True)
+    return Population(*map(np.concatenate, zip(*fronts, strict=True))).front(_MOST_TIES)

@@ -11,7 +11,6 @@ from emo.pareto._sorting import crowding
 
 _WORK = 1.5e9  # in streams of layouts scored
 _KICKS, _HARDEST_KICK = 600, 8
-_OWN_COST = 30  # of the user's own objective, against a compiled one
 
 
 class LocalSearch:
@@ -26,12 +25,7 @@ class LocalSearch:
             operators,
             report,
         )
-        n, spare = (
-            len(objectives.network.streams),
-            objectives.sensors - objectives.network.fewest_sensors,
-        )
-        self._cost = n if spare == 0 else 4_000 + n**3 / 100 + 3**spare * n / 5  # of one layout
-        self._cost += _OWN_COST * n * sum(map(callable, objectives.named.values()))
+        self._cost = objectives.cost
         self._work = 0.0
 
     def run(self, rng: np.random.Generator) -> None:

@@ -37,7 +37,10 @@ Stream = int | str
 
 @dataclass(frozen=True)
 class Layout:
-    """An observable set of sensors. A score is NaN when the network lacks the data for it.
+    """An observable set of sensors.
+
+    A score is NaN when the network lacks the data for it, as are the
+    reliabilities with more than 12 spare sensors.
 
     Attributes
     ----------
@@ -110,31 +113,30 @@ class Network:
 
     def _scores(self, layouts: Mask, criteria: Sequence[str]) -> Floats:
         """A column for each criterion, for layouts with equally many sensors."""
+        scores = np.full((len(layouts), len(criteria)), np.nan)
+        for j, name in enumerate(criteria):
+            if self._has(name) and len(layouts) > 0:
+                scores[:, j] = self._criterion(name, layouts)
+        return scores
+
+    def _criterion(self, name: str, layouts: Mask) -> Any:
         cost, failure, sigma = self._data.values()
-        columns: dict[str, Any] = {"cost": np.where(layouts, cost, 0.0).sum(axis=1)}
-        graph, spare = (self._ends, self._nodes), layouts[:1].sum() - self.fewest_sensors
-        if spare <= 0:
-            columns["reliability"] = np.where(layouts, 1 - failure, 1.0).prod(axis=1)
-            if {"variance", "least_reliability"} & set(criteria):
-                found = estimate_scores(*graph, layouts, sigma**2, 1 - failure)
-                columns |= {"variance": found[:, 0], "least_reliability": found[:, 1]}
-        for name in criteria:
-            if not self._has(name) or (
-                CRITERIA[name] == CRITERIA["reliability"] and spare > _redundant.MAX_SPARE
-            ):
-                columns[name] = np.full(len(layouts), np.nan)
-            elif name == "variance" and name not in columns:
-                columns[name] = [
-                    _redundant.reconciled_variance(self._flows, m, sigma**2) for m in layouts
-                ]
-            elif name not in columns:
-                chance = (
-                    _redundant.system_reliability
-                    if name == "reliability"
-                    else _redundant.least_reliability
-                )
-                columns[name] = [chance(*graph, measured, 1 - failure) for measured in layouts]
-        return np.reshape([columns[name] for name in criteria], (len(criteria), len(layouts))).T
+        graph, spare = (self._ends, self._nodes), layouts[0].sum() - self.fewest_sensors
+        if name == "cost":
+            return np.where(layouts, cost, 0.0).sum(axis=1)
+        if spare == 0 and name == "reliability":
+            return np.where(layouts, 1 - failure, 1.0).prod(axis=1)
+        if spare == 0:
+            variance, least = estimate_scores(*graph, layouts, sigma**2, 1 - failure).T
+            return variance if name == "variance" else least
+        if name == "variance":
+            return [_redundant.reconciled_variance(self._flows, row, sigma**2) for row in layouts]
+        if spare > _redundant.MAX_SPARE:
+            return np.nan
+        chance = (
+            _redundant.system_reliability if name == "reliability" else _redundant.least_reliability
+        )
+        return [chance(*graph, row, 1 - failure) for row in layouts]
 
     def _layouts(self, layouts: Mask) -> list[Layout]:
         scores = self._scores(layouts, list(CRITERIA)).tolist()
@@ -236,7 +238,7 @@ def from_incidence(
     names = (
         list(range(1, D.shape[1] + 1))
         if streams is None
-        else np.array(streams, dtype=object).tolist()
+        else np.array(streams, dtype=object).ravel().tolist()
     )
     if len(names) != D.shape[1]:
         raise InputError(f"streams must hold {D.shape[1]} names; got {len(names)}.")

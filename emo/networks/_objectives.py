@@ -13,6 +13,7 @@ from emo.pareto._evolution import Population
 from emo.pareto._objectives import named_objectives
 
 MAXIMISED = ("reliability", "least_reliability")
+_OWN_COST = 30  # of the user's own objective, against a compiled one
 
 
 class Objectives:
@@ -25,6 +26,13 @@ class Objectives:
         self._built_in = [item for item in self.named.values() if isinstance(item, str)]
         for name in self._built_in:
             self._check(name)
+        # Of scoring one layout, in units of what each stream of a minimal one takes.
+        n, spare = len(network.streams), sensors - network.fewest_sensors
+        self.cost = n * (1.0 + _OWN_COST * (len(self.named) - len(self._built_in)))
+        if spare > 0 and "variance" in self._built_in:
+            self.cost += 4_000 + n**3 / 100
+        if spare > 0 and set(MAXIMISED) & set(self._built_in):
+            self.cost += 4_000 + 3**spare * n / 5
 
     def __call__(self, layouts: Mask) -> Population:
         """The layouts with their values."""
@@ -91,8 +99,8 @@ class Archive:
         )
 
     def in_passing(self, layouts: Mask) -> Population:
-        """As a call. With no limit to count towards, the layouts are not remembered."""
-        if self._limit < np.inf:
+        """As a call, but layouts that are cheap and count towards no limit are not remembered."""
+        if self._limit < np.inf or self._objectives.cost > layouts.shape[1]:
             return self(layouts)
         self._offer(scored := self._objectives(layouts))
         return scored

@@ -1,8 +1,10 @@
 """A flowsheet from a table of streams."""
 
 import os
+import re
+import warnings
+from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from emo._checks import about, listed, near, shown
 from emo.errors import InputError
@@ -36,7 +38,17 @@ def read(
         pairs = [[_text(row, end) for end in _ENDS] for row in table.rows]
         pairs = [[spelling.setdefault(folded(name), name) for name in pair] for pair in pairs]
         columns = {name: [_number(table, row, name) for row in table.rows] for name in _DATA}
-        return Network(_names([_text(row, "stream") for row in table.rows]), pairs, columns)
+        network = Network(_names([_text(row, "stream") for row in table.rows]), pairs, columns)
+    degrees = Counter(unit for pair in pairs for unit in pair)
+    if dead_ends := [
+        unit for unit, degree in degrees.items() if degree == 1 and unit != ENVIRONMENT
+    ]:
+        warnings.warn(
+            f"Only one stream reaches {listed(dead_ends)}, so its flow must be 0. If that is a "
+            f"typo, or a source or a sink, correct it or write {ENVIRONMENT!r}.",
+            stacklevel=2,
+        )
+    return network
 
 
 def _check_headings(table: Table, headings: list[str]) -> None:
@@ -52,8 +64,7 @@ def _text(row: Row, column: str) -> str:
     with row.about(column):
         if column not in row.cells:
             raise InputError(f"it is empty. Give a name; the outside is {ENVIRONMENT!r}.")
-    cell: Any = row.cells[column]
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+    return re.sub(r"^(\d+)[.,]0$", r"\1", str(row.cells[column]))  # as a spreadsheet may write 7
 
 
 def _number(table: Table, row: Row, column: str) -> float:

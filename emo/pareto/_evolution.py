@@ -27,13 +27,14 @@ class Population(NamedTuple):
         both = Population(members, np.vstack([self.values, other.values]))
         return both.take(sorted(first.values()))
 
-    def front(self, ties: bool = False) -> "Population":
-        """The non-dominated individuals, sorted by value. Of equal ones the first, or all."""
+    def front(self, ties: int = 1) -> "Population":
+        """The non-dominated individuals, sorted by value. Of equal ones, the first `ties`."""
         rounded = self.rounded()
         best = np.flatnonzero(non_dominated(rounded))
-        if ties:
-            return self.take(best[np.lexsort(rounded[best].T[::-1])])
-        return self.take(best[np.unique(rounded[best], axis=0, return_index=True)[1]])
+        best = best[np.lexsort(rounded[best].T[::-1])]
+        repeated = np.zeros(len(best), dtype=bool)
+        repeated[ties:] = (rounded[best[ties:]] == rounded[best[:-ties]]).all(axis=1)
+        return self.take(best[~repeated])
 
     def rounded(self) -> Floats:
         """The values to about 11 digits, so that rounding errors do not set equal ones apart."""

@@ -76,6 +76,8 @@ def squared_errors(
 
     from emo.surrogates._kriging import Kriging
 
+    if np.abs(as_floats("A design", design) - 0.5).max(initial=0.0) > 0.5 + 1e-9:
+        raise InputError("Give each design in the unit cube; bounds only scale it for f.")
     X = in_unit_cube(design, None)[0]
     d = X.shape[1]
     tests = qmc.Sobol(d, rng=0).random_base2(_LOG_TEST_POINTS)

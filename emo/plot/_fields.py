@@ -24,8 +24,14 @@ def sensors(
     its last two.
     """
     values = as_reals("field", field)
-    if values.ndim == 0 or (axes is not None and tuple(len(c) for _, c in axes) != values.shape):
-        raise InputError(f"Give a field, and coordinates for each of its axes; got {values.shape}.")
+    try:
+        fitting = axes is None or tuple(len(along) for _, along in axes) == values.shape
+    except (TypeError, ValueError):
+        fitting = False
+    if values.ndim == 0 or not fitting:
+        raise InputError(
+            f"Give a field, and (name, coordinates) for each axis; got {values.shape}."
+        )
     given = np.ravel(getattr(indices, "indices", indices)).tolist()
     sites = np.array([as_count("A site", i, 0, values.size - 1) for i in given], dtype=int)
     axes = axes or [(f"axis {j}", range(length)) for j, length in enumerate(values.shape)]

@@ -81,7 +81,7 @@ def front(source: Any, names: Sequence[str] | None = None) -> go.Figure:
         figure.add_trace((go.Scatter3d if m == 3 else go.Scatter)(marker=marker, **trace))
     axes = {f"{axis}axis_title": text(name) for axis, name in zip("xyz", data.names, strict=False)}
     if m == 3:
-        scene = axes | {"aspectmode": "cube", "camera_eye": {"x": 1.6, "y": 1.6, "z": 0.8}}
+        scene = axes | {"aspectmode": "cube", "camera_eye": {"x": 1.75, "y": 1.75, "z": 0.7}}
         return styled(figure, "Pareto front", scene=scene, height=640, margin={"t": 60, "b": 10})
     return styled(figure, "Pareto front", yaxis_visible=m == 2, **axes)
 

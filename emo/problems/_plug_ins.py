@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emo import networks, sensors
-from emo._checks import as_floats, check_option
+from emo._checks import as_reals, check_option
+from emo.errors import InputError
 from emo.networks._network import CRITERIA
 from emo.networks._objectives import MAXIMISED, Objectives
 from emo.networks._operators import Operators
@@ -38,6 +39,7 @@ def sensor_network(
     "greedy" reads the sensors' data. The reference point is the worst of some random layouts.
     """
     plant = steam_network() if network is None else network
+    objectives = [objectives] if isinstance(objectives, str) else objectives
     for name in objectives:
         check_option("An objective", name, CRITERIA)
     scorer = Objectives(plant, objectives, plant.fewest_sensors)
@@ -80,8 +82,10 @@ def sensor_selection(U: ArrayLike | None = None, count: int = 8) -> Problem:
     and "group-greedy" read U itself, so no budget binds them. The reference point is the median of
     some random sets.
     """
-    matrix = np.random.default_rng(0).normal(size=(40, 4)) if U is None else as_floats("U", U)
+    matrix = np.random.default_rng(0).normal(size=(40, 4)) if U is None else as_reals("U", U)
     sensors.select(matrix, count, "greedy", "D")  # checks both
+    if not (np.isfinite(matrix).all() and matrix.any(axis=1).all()):
+        raise InputError("Some rows of U are NaN or 0, and a study would try them. Leave them out.")
     n = len(matrix)
     objectives = {"log_det": "max", "trace_inverse": "min", "min_eigenvalue": "max"}
 

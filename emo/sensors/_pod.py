@@ -54,6 +54,7 @@ class POD:
         """The error of reconstructing the snapshots from these sites, relative to their anomaly.
 
         0 is perfect, and 1 is no better than the mean. Use snapshots that the modes have not seen.
+        NaN if they hold nothing to compare.
         """
         fields = as_reals("snapshots", snapshots)
         if fields.shape[1:] != self.mean.shape:
@@ -64,7 +65,7 @@ class POD:
             indices, fields.reshape(len(fields), -1)[:, self._sites(indices)]
         )
         missed, whole = np.nansum((rebuilt - fields) ** 2), np.nansum((fields - self.mean) ** 2)
-        return float(np.sqrt(missed / whole)) if whole > 0 else 0.0
+        return float(np.sqrt(missed / whole)) if whole > 0 else np.nan
 
     def _sites(self, indices: Any) -> Ints:
         given = np.ravel(getattr(indices, "indices", indices)).tolist()
@@ -109,9 +110,17 @@ def pod(snapshots: ArrayLike, modes: int = 10) -> POD:
 
 def _unmasked(data: Floats) -> tuple[Floats, Mask]:
     """The columns to use, without gaps, and which they are."""
-    data = data[np.isfinite(data).any(axis=1)]
+    numbers = np.flatnonzero(np.isfinite(data).any(axis=1))
+    data = data[numbers]
     present = np.isfinite(data)
     if (complete := np.asarray(present.all(axis=0))).any():
+        if patchy := int((present.any(axis=0) & ~complete).sum()):
+            worst = numbers[present.sum(axis=1).argmin()]
+            warnings.warn(
+                f"{patchy:,} cells are masked, as some snapshots lack them; snapshot {worst} lacks "
+                "the most. To use those cells, fill the gaps or drop such snapshots.",
+                stacklevel=3,
+            )
         return data[:, complete], complete
     warnings.warn(
         "Every cell has gaps, so they are filled with its mean.", ApproximationWarning, stacklevel=3

@@ -1,5 +1,6 @@
 """From a candidate matrix to sensor sets: the checks, the choice of method and the report."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ from emo.sensors._truncation import TRUNCATIONS
 
 METHODS = ("nmg", "greedy", "group-greedy", "gamma")
 MAX_KEEP = 100_000
+_FOR_GAMMA = ({"D"}, {"D", "cost"}, {"D", "A", "E"})  # the last is the default
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class SensorSet:
     indices : tuple of int
         Rows of the user's matrix, in the order of their choice.
     log_det, trace_inverse, min_eigenvalue : float
-        D-, A- and E-optimality. They are −∞, ∞ and 0 if required sites repeat each other.
+        D-, A- and E-optimality. They are −∞, ∞ and 0 if some sites only repeat others.
     cost : float
     """
 
@@ -115,7 +117,7 @@ def select(
             sets = _sweep(sites, gamma, share) if method == "gamma" else search.run(share)
             scored = _scored(sites, search.exchanged(sets) if exchange else sets, items)
             if method in ("nmg", "gamma"):
-                found.append(scored.front(ties=True))
+                found.append(scored.front(ties=MAX_KEEP))
             else:
                 found.append(
                     scored.take(np.argsort(scored.values[:, i], kind="stable")[: len(sets)])
@@ -127,6 +129,11 @@ def _objectives(method: str, criteria: Any, priced: bool, gamma: Any) -> dict[st
     objectives = named_objectives(
         "criterion", ("D", "cost") if method == "gamma" else criteria, BUILT_IN
     )
+    if (
+        method == "gamma"
+        and set(named_objectives("criterion", criteria, BUILT_IN)) not in _FOR_GAMMA
+    ):
+        raise InputError("method='gamma' weighs D against cost. Leave out the criteria.")
     if "cost" in objectives.values() and not priced:
         raise InputError("Cost cannot count without a cost for each site. Give cost.")
     if gamma is not None and method != "gamma":
@@ -144,7 +151,8 @@ def _sweep(sites: Sites, gamma: ArrayLike | None, report: Report) -> Ints:
     for done, price in enumerate(prices, 1):
         sets.append(gamma_greedy(sites, price))
         report(done / len(prices))
-    return np.array(sets)
+    rank = np.array([Spectrum(sites.U[members]).rank for members in sets])
+    return np.array(sets)[rank == rank.max()]  # a set that wastes a sensor loses to all others
 
 
 def _scored(sites: Sites, sets: Ints, objectives: list[str | Own]) -> Population:
@@ -181,5 +189,10 @@ def _report(
                 v if callable(f) else built_in[f]
                 for f, v in zip(objectives.values(), losses, strict=True)
             ]
+        )
+    if any(found.log_det == -np.inf for found in sets):
+        warnings.warn(
+            "A set has sensors that only repeat others. Raise the budget, or require fewer.",
+            stacklevel=3,
         )
     return Solutions(sets, list(objectives), np.array(values), found.values)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from emo._checks import as_count, as_number, as_reals, shown
+from emo._checks import as_count, as_floats, as_number, as_reals, shown
 from emo._types import Floats, Ints, Mask
 from emo.errors import InputError
 from emo.sensors._spectrum import RANK_TOLERANCE
@@ -90,12 +90,19 @@ def _as_prices(cost: Any, budget: Any, n: int) -> Floats:
 
 
 def _marked(name: str, given: Any, n: int) -> Mask:
-    """From site numbers, or from a mask."""
+    """From site numbers, or from a mask with an entry for each site."""
     mask = np.zeros(n, dtype=bool)
-    items = np.ravel(
-        sorted(given) if isinstance(given, set | frozenset) else [] if given is None else given
-    )
-    if items.dtype == bool and len(items) == n:
-        return items.copy()
-    mask[[as_count(f"A {name} site", item, 0, n - 1) for item in items.tolist()]] = True
+    if given is None:
+        return mask
+    items = as_floats(name, sorted(given) if isinstance(given, set | frozenset) else given)
+    boolean = np.asarray(given).dtype == bool
+    if items.size == n and (boolean or (n > 2 and np.isin(items, (0, 1)).all())):
+        return items.ravel() == 1
+    from_where = isinstance(given, tuple) and len(given) == 1  # np.where of a flat mask
+    if boolean or (items.ndim > 1 and not from_where):
+        raise InputError(
+            f"{name} must be a flat list of sites' numbers, or a mask of {n} entries; got shape "
+            f"{items.shape}. np.ravel_multi_index turns grid coordinates into sites."
+        )
+    mask[[as_count(f"A {name} site", item, 0, n - 1) for item in items.ravel().tolist()]] = True
     return mask

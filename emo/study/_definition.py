@@ -1,6 +1,7 @@
 """What a study is about: everything given to `Study` but the path."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -129,11 +130,19 @@ class Definition:
         """A design of the unit cube in the variables' units; other points as they are."""
         if any(isinstance(point, Mapping) for point in points):  # so are all stored ones
             return points
-        from emo.design._units import is_unit_latin, placed
+        from emo.design._units import as_unit_design, is_latin, placed
 
-        if not is_unit_latin(points):
+        if (unit := as_unit_design(points)) is None:
             return points
-        return self.space.decode(placed(points, self.space, distinct=True))
+        if is_latin(unit):
+            return self.space.decode(placed(unit, self.space, distinct=True))
+        if all(isinstance(v, Real) and v.high - v.low >= 3 for v in self.space.variables.values()):
+            warnings.warn(
+                "The initial points all lie in [0, 1], and are taken in the variables' units. "
+                "To stretch them as a design, pass emo.design.in_units(points, variables).",
+                stacklevel=1,
+            )
+        return points
 
     def _initial(self, index: int, point: Any) -> dict[str, Any]:
         with about(f"Initial point {index}"):

@@ -13,6 +13,8 @@ from emo.errors import InputError
 from emo.tables._matrix import read_matrix
 from emo.tables._text import read_bytes
 
+ARRAY_ENDINGS = (".npy", ".npz", ".mat", ".nc", ".nc4")
+
 
 class Labelled(NamedTuple):
     """Values with NaN where masked, and for each axis its name and its coordinates if known."""
@@ -27,6 +29,8 @@ def read_array(path: Path, variable: str | None = None, **table_options: Any) ->
         raise InputError(f"There is no file {path}. Check the path.")
     readers = {".npy": _numpy, ".npz": _numpy, ".mat": _matlab, ".nc": _netcdf, ".nc4": _netcdf}
     with about(str(path)):
+        if variable is not None and path.suffix.lower() not in set(readers) - {".npy"}:
+            raise InputError("it holds one array, without a name. Leave out --variable.")
         if (reader := readers.get(path.suffix.lower())) is None:
             names, values = read_matrix(read_bytes(path), gaps=True, **table_options)
             return Labelled(values, [None, ("column", names)])
@@ -68,11 +72,7 @@ def _netcdf(path: Path, variable: str | None) -> Labelled:
     with netCDF4.Dataset(path) as data:
         known = data.variables
         chosen = known[_choice(known, variable)]
-        # By way of text, a float32 coordinate keeps the digits that it was given.
-        axes = [
-            (n, [float(str(v)) for v in known[n][:]]) if n in known else None
-            for n in chosen.dimensions
-        ]
+        axes = [(n, _labels(known[n][:])) if n in known else None for n in chosen.dimensions]
         return Labelled(as_reals("it", chosen[:]), [*axes])
 
 
@@ -83,8 +83,22 @@ def _with_vectors(arrays: Mapping[str, Any], variable: str | None) -> Labelled:
     for length in values.shape:
         fitting = [n for n, array in arrays.items() if array.shape == (length,) and n != name]
         clear = len(fitting) == 1 and values.shape.count(length) == 1
-        axes.append((fitting[0], arrays[fitting[0]].tolist()) if clear else None)
+        axes.append((fitting[0], _labels(arrays[fitting[0]])) if clear else None)
     return Labelled(values, axes)
+
+
+def _labels(vector: Any) -> list[Any]:
+    """Coordinates as plain numbers or text. By way of text, a float32 keeps its own digits."""
+    labels: list[Any] = []
+    for item in vector:
+        value = np.ravel(item)[0] if np.size(item) else ""  # MATLAB wraps each name in an array
+        if isinstance(value, np.floating | np.integer):
+            labels.append(float(str(value)) if isinstance(value, np.floating) else int(value))
+        else:
+            labels.append(
+                value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+            )
+    return labels
 
 
 def _choice(arrays: Mapping[str, Any], variable: str | None) -> str:

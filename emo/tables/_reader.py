@@ -143,9 +143,9 @@ def on_sheet(found: list[Grid], sheet: str | None) -> list[Grid]:
 
 def _find_header(found: list[Grid], expected: Sequence[str]) -> tuple[Grid, int]:
     """The grid and the row number that match the most expected headings."""
-    wanted = {folded(name) for name in expected}
+    wanted = {_loose(name) for name in expected}
     matches = [
-        (len(wanted & {folded(_heading(cell)) for cell in cells}), grid, number)
+        (len(wanted & {_loose(_heading(cell)) for cell in cells}), grid, number)
         for grid in found
         for number, cells in itertools.islice(grid.rows.items(), _HEADER_SEARCH)
     ]
@@ -160,6 +160,11 @@ def _find_header(found: list[Grid], expected: Sequence[str]) -> tuple[Grid, int]
     return grid, number
 
 
+def _loose(heading: str) -> str:
+    """People write failure_probability as Failure Probability. A leading underscore counts."""
+    return folded(heading[:1] + heading[1:].replace("_", " "))
+
+
 def _heading(cell: Any) -> str:
     return "" if cell is None else str(cell).removeprefix("# ")
 
@@ -169,7 +174,7 @@ def _headings(cells: list[Any], expected: Sequence[str]) -> list[str | None]:
     texts = [_heading(cell) for cell in cells]
     headings: list[str | None] = []
     for text in texts:
-        alike = [name for name in expected if folded(name) == folded(text)]
+        alike = [name for name in expected if _loose(name) == _loose(text)]
         if text not in expected and len(alike) > 1:
             raise InputError(
                 f"the heading {shown(text)} could be {listed(alike)}. Spell it exactly."
