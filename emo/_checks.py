@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, TypeGuard, cast
@@ -111,6 +111,13 @@ def as_floats(name: str, value: Any) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers only.")
     return array
+
+
+def as_function(name: str, value: Any) -> Callable[..., Any]:
+    """The value, if it can be called."""
+    if not callable(value):
+        raise InputError(f"{name} must be a function; got {shown(value)}.")
+    return value
 
 
 def as_flag(name: str, value: object) -> bool:

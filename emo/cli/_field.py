@@ -72,7 +72,7 @@ class Field:
             values[list(by_site)] = list(by_site.values())
             if unlisted is None and len(by_site) < len(values):
                 say(
-                    f"{path} leaves out {counted(len(values) - len(by_site), 'site')}, now forbidden."
+                    f"{path} lists {len(by_site)} of {len(values)} sites. The others are forbidden."
                 )
             return values
         values = np.squeeze(read_array(path, **self._options).values)

@@ -25,7 +25,8 @@ from emo.strategy import _settings
 from emo.study._definition import Definition
 from emo.study._stopping import Limits
 from emo.study._store import Store
-from emo.study._study import MAX_RETRIES, MAX_WORKERS, Study
+from emo.study._study import Study
+from emo.study._workers import MAX_RETRIES, MAX_WORKERS
 
 _SQLITE = b"SQLite format 3\0"
 

@@ -5,13 +5,70 @@ them, because the fronts before its own already hold enough. So take any `keep` 
 their worst value in each objective: whatever lies beyond that corner can go.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from emo._compile import compiled
 from emo._types import Floats, Ints, Mask
 from emo.pareto._dominance import non_dominated
 
-_MOST_CORNERS = 16
+_MOST_CORNERS = 12
+_REGROWTH = 6  # of the pool, after which the corners are renewed
+
+
+class Pool(NamedTuple):
+    """Candidate sets, each a parent with one more site."""
+
+    parent: Ints
+    site: Ints
+    rank: Ints  # of the set's matrix
+    losses: Floats
+
+    def take(self, rows: Ints) -> "Pool":
+        """The chosen sets."""
+        return Pool._make(column.take(rows, axis=0) for column in self)
+
+
+class Sieve:
+    """Collects one step's candidates, and tightens its corners as better ones come in.
+
+    Losses arrive with a column for each candidate; `objectives` are the rows that count.
+    """
+
+    def __init__(self, keep: int, parent_keys: Ints, site_keys: Ints, objectives: Ints) -> None:
+        self._keep, self._objectives = keep, objectives
+        self._parent_keys, self._site_keys = parent_keys, site_keys
+        self._parts: list[Pool] = []
+        self._room = 4 * keep  # until the corners are renewed
+        self._corners, self._rank = np.zeros((0, len(objectives))), 0
+
+    def passing(self, losses: Floats, open_: Mask, rank: int) -> Ints:
+        """The open candidates that may yet be kept. `rank` is the highest of their matrices."""
+        known = self._corners if rank <= self._rank else self._corners[:0]
+        return _survivors(losses, self._objectives, open_, known)
+
+    def add(self, parent: int, sites: Ints, ranks: Ints, losses: Floats) -> None:
+        """Take in candidates with their exact losses."""
+        self._parts.append(
+            Pool(np.full(len(sites), parent), sites, ranks, losses[self._objectives].T)
+        )
+        self._room -= len(sites)
+        if self._room <= 0:
+            pool = self.pool()
+            self._corners, self._rank = corners(pool.losses, self._keep), int(pool.rank[0])
+            n, m = pool.losses.shape
+            left = _survivors(
+                pool.losses.T.copy(), np.arange(m), np.ones(n, dtype=bool), self._corners
+            )
+            self._parts, self._room = [pool.take(left)], _REGROWTH * (len(left) + self._keep)
+
+    def pool(self) -> Pool:
+        """Each set once. One that wastes a sensor is dropped as long as some other does not."""
+        pool = Pool._make(map(np.concatenate, zip(*self._parts, strict=True)))
+        keys = self._parent_keys[pool.parent] ^ self._site_keys[pool.site]
+        first = np.unique(keys, return_index=True)[1]
+        return pool.take(np.sort(first[pool.rank[first] == pool.rank[first].max()]))
 
 
 def corners(losses: Floats, keep: int) -> Floats:
@@ -33,7 +90,7 @@ def corners(losses: Floats, keep: int) -> Floats:
 
 
 @compiled
-def survivors(losses: Floats, objectives: Ints, open_: Mask, corners: Floats) -> Ints:
+def _survivors(losses: Floats, objectives: Ints, open_: Mask, corners: Floats) -> Ints:
     """The open columns of the losses that beat each corner in one of these rows."""
     c = len(open_)
     alive, ahead = open_.copy(), np.empty(c, dtype=np.bool_)

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from emo._checks import shown, suggestion
+from emo._checks import as_function, shown, suggestion
 from emo.errors import InputError
 from emo.space._space import as_array, as_variables
 from emo.study._study import Study
@@ -37,8 +37,7 @@ def minimize(
     for name in options:
         if name not in known:
             raise InputError(f"minimize has no option {shown(name)}. {suggestion(name, known)}")
-    if not callable(f):
-        raise InputError(f"f must be a function; got {shown(f)}.")
+    f = as_function("f", f)
     variables = as_variables(bounds)
     study = Study(variables, objectives, **{n: options[n] for n in options if n in _STUDY_OPTIONS})
     for_run = {name: options[name] for name in options if name in _RUN_OPTIONS}

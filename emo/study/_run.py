@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from emo._checks import shown
-from emo._jobs import Job, Resumable, Stopped
+from emo._jobs import Job, Stopped
 from emo.errors import EmoError, Exhausted, InputError, SimulatorError, StorageError
 from emo.study._analysis import Analysis
 from emo.study._outputs import failure
 from emo.study._stopping import MAX_FIRST_FAILURES, Limits
 from emo.study._trial import Outcome, Record, Trial
-from emo.study._workers import Pool
+from emo.study._workers import Crew
 
 
 class Run:
@@ -28,17 +28,14 @@ class Run:
     def __init__(
         self,
         analysis: Analysis,
-        simulate: Any,
-        pool: Pool,
-        workers: Callable[[], int],
+        crew: Crew,
         limits: Limits,
-        retries: int,
         watchers: Sequence[Callable[[Trial], object]],
         unsaved: dict[int, Outcome],
     ) -> None:
         self._analysis, self._ledger = analysis, analysis.ledger
-        self._program = simulate if isinstance(simulate, Resumable) else None
-        self._pool, self._workers, self._limits, self._retries = pool, workers, limits, retries
+        self._pool, self._workers, self._retries, self._program = crew
+        self._limits = limits
         self._watchers, self._unsaved = watchers, unsaved
         self._running: dict[int, tuple[Job, Any]] = {}  # by trial
         self._finished: queue.SimpleQueue[int] = queue.SimpleQueue()

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from emo._checks import as_count, as_seconds, shown
+from emo._checks import as_count, as_function, shown
 from emo.errors import InputError
 from emo.strategy._settings import EMO
 from emo.study._analysis import Analysis, Prediction
@@ -17,13 +17,10 @@ from emo.study._run import Run, only_run
 from emo.study._stopping import Limits
 from emo.study._store import Store
 from emo.study._trial import Outcome, Record, Trial
-from emo.study._workers import capacity, pool_for
+from emo.study._workers import Crew
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MAX_WORKERS = 10_000
-MAX_RETRIES = 100
 
 
 class Study:
@@ -181,30 +178,19 @@ class Study:
         SimulatorError
             When the first six trials all fail, or the executor stops working.
         """
-        for name, function in {"simulate": simulate, "callback": callback or print}.items():
-            if not callable(function):
-                raise InputError(f"{name} must be a function; got {shown(function)}.")
+        watchers = [] if callback is None else [as_function("callback", callback)]
         if budget is None and time_limit is None:
             raise InputError("Say when to stop: give a budget or a time_limit.")
         limits = Limits(budget, time_limit, plateau, tolerance)
-        retries = as_count("retries", retries, 0, MAX_RETRIES)
-        slots = capacity(
-            executor, None if workers is None else as_count("workers", workers, 1, MAX_WORKERS)
-        )
-        pool = pool_for(
-            simulate, slots(), executor, None if timeout is None else as_seconds("timeout", timeout)
-        )
+        crew = Crew.of(as_function("simulate", simulate), workers, executor, retries, timeout)
         with only_run(self.path), ExitStack() as stack:
             self._ledger.refresh()
-            watchers: list[Callable[[Trial], object]] = [callback] if callback else []
             if progress:
                 from emo.study._progress import show_progress
 
                 update = stack.enter_context(show_progress(self._analysis, limits))
                 watchers.append(lambda _: update())
-            return Run(
-                self._analysis, simulate, pool, slots, limits, retries, watchers, self._unsaved
-            ).go()
+            return Run(self._analysis, crew, limits, watchers, self._unsaved).go()
 
     @property
     def trials(self) -> list[Trial]:

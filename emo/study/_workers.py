@@ -6,13 +6,15 @@ import traceback
 import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from emo._checks import shown
+from emo._checks import as_count, as_seconds, shown
 from emo._jobs import Job, Resumable, Stopped
 from emo.errors import InputError, SimulatorError, StorageError
 from emo.study._outputs import failure
 
+MAX_WORKERS = 10_000
+MAX_RETRIES = 100
 _IDLE_SECONDS = 60  # after which a worker process ends, also when its parent was killed
 
 Task = Callable[[Job], Any]
@@ -24,6 +26,24 @@ class Pool(Protocol):
     def submit(self, job: Job) -> Any: ...
 
     def close(self) -> None: ...
+
+
+class Crew(NamedTuple):
+    """Who does a run's work."""
+
+    pool: Pool
+    size: Callable[[], int]
+    retries: int
+    program: Resumable | None
+
+    @classmethod
+    def of(cls, simulate: Any, workers: Any, executor: Any, retries: Any, timeout: Any) -> "Crew":
+        """From the user's arguments."""
+        count = None if workers is None else as_count("workers", workers, 1, MAX_WORKERS)
+        seconds = None if timeout is None else as_seconds("timeout", timeout)
+        retries, size = as_count("retries", retries, 0, MAX_RETRIES), _capacity(executor, count)
+        program = simulate if isinstance(simulate, Resumable) else None
+        return cls(_pool_for(simulate, size(), executor, seconds), size, retries, program)
 
 
 class Evaluation:
@@ -59,7 +79,7 @@ class Evaluation:
         self._simulate = cloudpickle.loads(state)
 
 
-def pool_for(simulate: Any, workers: int, executor: Any, timeout: float | None) -> Pool:
+def _pool_for(simulate: Any, workers: int, executor: Any, timeout: float | None) -> Pool:
     """The pool that suits the simulator and the options."""
     task = Evaluation(simulate)
     if timeout is not None and (executor is not None or isinstance(simulate, Resumable)):
@@ -86,7 +106,7 @@ def pool_for(simulate: Any, workers: int, executor: Any, timeout: float | None) 
     return _Processes(task, timeout)
 
 
-def capacity(executor: Any, workers: int | None) -> Callable[[], int]:
+def _capacity(executor: Any, workers: int | None) -> Callable[[], int]:
     """A function that says how many jobs should be running. A cluster may grow and shrink."""
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(
