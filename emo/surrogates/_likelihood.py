@@ -23,7 +23,7 @@ _NOISE_BOUNDS = (1e-8, 1e2)  # as a share of σ²
 _TRIAL_SCALES = (0.02, 0.06, 0.15, 0.4, 1.0, 2.5)  # times √d
 _TRIAL_NOISES = (1e-3, 1e-1)
 _PRIOR_CENTRE = 0.5  # times √d, as distances grow so
-_PRIOR_TAIL = 2.0  # Student's heavy tails let the data show that an input hardly matters
+_PRIOR_TAIL = 8.0  # Student's heavy tails let the data show that an input hardly matters
 
 
 class Recipe(NamedTuple):
