@@ -21,7 +21,7 @@ PUBLISHED = {
     (65, 6): 1884,
     (100, 10): 10233,
 }
-# Sizes that played no part in setting the search's constants.
+# Other sizes, to see that the figures carry over.
 FURTHER = {
     (12, 2): 13,
     (77, 2): 85,

@@ -13,7 +13,9 @@ def ranks(points: Floats, keep: int | None = None) -> Ints:
     This is ENS-SS (Zhang and others 2015), taking one front at a time.
     """
     rank = np.empty(len(points), dtype=np.int64)
-    left = np.lexsort(points.T[::-1])
+    left = np.argsort(points[:, 0])
+    if (points[left[1:], 0] == points[left[:-1], 0]).any():  # only ties need the slower sort
+        left = np.lexsort(points.T[::-1])
     wanted, front = len(points) if keep is None else min(keep, len(points)), 0
     while len(points) - len(left) < wanted:
         first = _first_front(np.ascontiguousarray(points[left], dtype=float))

@@ -37,7 +37,7 @@ class Search:
         self._own = [item for item in objectives if callable(item)]
         every = [*BUILT_IN, *self._own]
         self._rows = np.array([every.index(item) for item in objectives])
-        self._needs_e = "E" in objectives
+        self._needs_e, self._needs_cost = "E" in objectives, "cost" in objectives
         # A set's key is the exclusive or of its sites' keys, whatever their order.
         self._keys = np.random.default_rng(0).integers(2**63, size=len(sites.U))
 
@@ -72,7 +72,9 @@ class Search:
                 block = slice(start, start + _BLOCK)
                 z = spectrum.project(self._sites.columns[:, block])
                 losses, grows = self._losses(parent, spectrum, z, block, open_[block])
-                passed = sieve.passing(losses, open_[block], spectrum.rank + int(grows.any()))
+                passed = sieve.passing(
+                    losses, open_[block], spectrum.rank + bool(np.count_nonzero(grows))
+                )
                 losses = losses.take(passed, axis=1)
                 if self._needs_e:  # its bound has done for the sieve
                     losses[_E] = spectrum.exact_e(z, grows, passed)
@@ -87,7 +89,8 @@ class Search:
         """A row for each of BUILT_IN and the user's own, and who adds a direction."""
         sites, losses = self._sites, np.empty((len(BUILT_IN) + len(self._own), len(open_)))
         grows = spectrum.losses(z, out=losses[:3])
-        np.add(sites.cost[block], sites.cost[parent].sum(), out=losses[3])
+        if self._needs_cost:
+            np.add(sites.cost[block], sites.cost[parent].sum(), out=losses[3])
         for row, function in enumerate(self._own, len(BUILT_IN)):
             sets = (sites.rows[[*parent, site]] for site in block.start + np.flatnonzero(open_))
             losses[row, open_] = [function(indices) for indices in sets]

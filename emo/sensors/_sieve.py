@@ -5,6 +5,7 @@ them, because the fronts before its own already hold enough. So take any `keep` 
 their worst value in each objective: whatever lies beyond that corner can go.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from emo._compile import compiled
 from emo._types import Floats, Ints, Mask
 from emo.pareto._dominance import non_dominated
 
-_MOST_CORNERS = 12
+_MOST_CORNERS = 24
 _REGROWTH = 6  # of the pool, after which the corners are renewed
 
 
@@ -79,13 +80,27 @@ def corners(losses: Floats, keep: int) -> Floats:
     front = front[np.argsort(front[:, -1])]
     anchors = front[:: len(front) // _MOST_CORNERS + 1]
     spread = np.ptp(np.vstack([front, losses.mean(axis=0)]), axis=0)
-    behind = np.full((len(anchors), len(losses)), -np.inf)
-    for column, start, unit in zip(
-        losses.T, anchors.T, np.where(spread > 0, spread, 1.0), strict=True
-    ):
-        np.maximum(behind, np.add.outer(-start / unit, column / unit), out=behind)
-    worst = losses[np.argpartition(behind, keep - 1)[:, :keep]].max(axis=1)
+    worst = _worst_of_nearest(losses, anchors, 1 / np.where(spread > 0, spread, 1.0), keep)
     worst[:, 0] = np.nextafter(worst[:, 0], np.inf)  # so that to equal a corner is to be dominated
+    return worst
+
+
+@compiled
+def _worst_of_nearest(losses: Floats, anchors: Floats, scale: Floats, keep: int) -> Floats:
+    """For each anchor, the worst values among the `keep` rows that lie least far behind it."""
+    n, m = losses.shape
+    worst = np.full(anchors.shape, -np.inf)
+    for a in range(len(anchors)):
+        nearest = [(-np.inf, 0)] * keep  # a heap, with the farthest on top
+        for i in range(n):
+            behind = -np.inf
+            for j in range(m):
+                behind = max(behind, (losses[i, j] - anchors[a, j]) * scale[j])
+            if -behind > nearest[0][0]:
+                heapq.heapreplace(nearest, (-behind, i))
+        for _, i in nearest:
+            for j in range(m):
+                worst[a, j] = max(worst[a, j], losses[i, j])
     return worst
 
 

@@ -12,7 +12,7 @@ With t_j = z_j² / λ_j, adding the candidate gives
 
 and the new eigenvalues are the roots of the secular equation 1 + Σ_j z_j² / (λ_j − μ) = 0, which in
 the first case has a further term with λ = 0 and z = ρ. So the set is factorised once, and no
-candidate is. Working with the singular values of C keeps small eigenvalues accurate.
+candidate is. Where λ is small, the singular values of C keep it accurate.
 """
 
 import math
@@ -24,7 +24,8 @@ from emo._compile import compiled, compiled_sum
 from emo._types import Floats, Ints, Mask
 
 RANK_TOLERANCE = 1e-11  # a singular value below this share of the largest counts as 0
-_ITERATIONS, _CONVERGED = 50, 1e-8  # convergence is quadratic, so the last error is far smaller
+_WELL_CONDITIONED = 1e-3  # least over largest λ
+_ITERATIONS, _CONVERGED = 50, 1e-6  # convergence is quadratic, so the last error is far smaller
 
 
 class Spectrum:
@@ -34,13 +35,8 @@ class Spectrum:
     """
 
     def __init__(self, rows: Floats) -> None:
-        p, r = rows.shape
-        _, singular, vectors, _ = lapack.dgesvd(
-            rows if p else np.zeros((1, r)), full_matrices=p < r
-        )
-        self.rank = k = int(np.count_nonzero(singular > RANK_TOLERANCE * singular[0]))
-        self.eigenvalues = singular[:k][::-1] ** 2
-        self._vectors = np.concatenate([vectors[:k][::-1], vectors[k:]])
+        self.eigenvalues, self._vectors = _by_gram_matrix(rows) or _by_singular_values(rows)
+        self.rank = len(self.eigenvalues)
 
     def project(self, candidates: Floats) -> Floats:
         """z for each of the (r, c) candidates."""
@@ -50,12 +46,30 @@ class Spectrum:
         """Write the (3, c) losses, the last only as a lower bound. Says who adds a direction."""
         grows = _rank_one(z, self.eigenvalues, out)
         np.log(out, out=out)
-        out[0] -= np.log(self.eigenvalues).sum()
+        out[0] -= sum(map(math.log, self.eigenvalues.tolist()))
         return grows
 
     def exact_e(self, z: Floats, grows: Mask, chosen: Ints) -> Floats:
         """The loss of E-optimality for the chosen candidates."""
         return -np.log(_least_eigenvalues(z, self.eigenvalues, grows, chosen))
+
+
+def _by_gram_matrix(rows: Floats) -> tuple[Floats, Floats] | None:
+    """λ and the eigenvectors as rows, those of 0 last. Fast, but needs a well-conditioned set."""
+    p, r = rows.shape
+    values, vectors, _ = lapack.dsyev(rows.T @ rows)
+    null = max(r - p, 0)
+    if p == 0 or values[null] <= _WELL_CONDITIONED * values[-1]:
+        return None
+    return values[null:], np.concatenate([vectors.T[null:], vectors.T[:null]])
+
+
+def _by_singular_values(rows: Floats) -> tuple[Floats, Floats]:
+    """The same for any set."""
+    p, r = rows.shape
+    _, singular, vectors, _ = lapack.dgesvd(rows if p else np.zeros((1, r)), full_matrices=p < r)
+    k = np.count_nonzero(singular > RANK_TOLERANCE * singular[0])
+    return singular[:k][::-1] ** 2, np.concatenate([vectors[:k][::-1], vectors[k:]])
 
 
 @compiled

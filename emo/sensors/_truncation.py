@@ -36,7 +36,7 @@ def _spread(front: Floats, count: int) -> Ints:
         urgency = np.zeros(len(left))
         urgency[values.argmin(axis=0)[::-1]] = np.arange(1, values.shape[1] + 1)
         worth = _own_area(values) if values.shape[1] == 2 else crowding(values)
-        left = np.delete(left, np.lexsort((worth, urgency))[: excess // 5 + 1])
+        left = np.delete(left, np.lexsort((worth, urgency))[: excess // 4 + 1])
     return left
 
 
