@@ -60,7 +60,9 @@ class Goal:
     def _boxes(self, front: Floats, reference: Floats) -> Boxes:
         key = front.tobytes() + reference.tobytes()
         if self._decomposed is None or self._decomposed[0] != key:
-            level, xi = min(self._settings.level, len(front)), self._settings.xi
+            level, xi = self._settings.level, self._settings.xi
+            if level > len(front):  # no point can meet it until the front has grown
+                level = 0
             self._decomposed = key, decompose_within(MOST_BOXES, front, reference, level, xi)
         return self._decomposed[1]
 

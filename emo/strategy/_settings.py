@@ -25,7 +25,8 @@ class EMO:
         probability of improvement.
     level : int
         The number of front points that a new point should dominate. At 0 it may also extend the
-        front.
+        front. A front with fewer points than this is treated as at 0. Above 1 the search can
+        stall, because no point may exist that dominates so many.
     xi : float
         Leave out boxes below this share of the front's enclosing volume.
     weights : sequence or mapping, optional
