@@ -12,7 +12,7 @@ from typing import Any, TypeGuard, cast
 
 import numpy as np
 
-from emo._types import Floats
+from emo._types import Floats, Ints
 from emo.errors import InputError
 
 _SHORT = reprlib.Repr()
@@ -111,6 +111,12 @@ def as_floats(name: str, value: Any) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity. Give finite numbers only.")
     return array
+
+
+def as_sites(indices: Any, n: int) -> Ints:
+    """Numbers among n sites, from a list of them or from a sensor set."""
+    given = np.ravel(getattr(indices, "indices", indices)).tolist()
+    return np.array([as_count("A site", i, 0, n - 1) for i in given], dtype=int)
 
 
 def as_function(name: str, value: Any) -> Callable[..., Any]:

@@ -94,10 +94,11 @@ def separation(X: Floats) -> float:
 
 def phi(X: Floats, p: float = PHI_POWER) -> float:
     """φ_p, summed relative to the closest pair so that no power overflows."""
-    least = _least_squared_distance(columns(X))
+    points = columns(X)
+    least = _least_squared_distance(points)
     if not 0 < least < math.inf:
         return math.inf if least == 0 else 0.0
-    return _relative_energy(columns(X), least, p / 2) ** (1 / p) / math.sqrt(least)
+    return _relative_energy(points, least, p / 2) ** (1 / p) / math.sqrt(least)
 
 
 def maxpro(X: Floats) -> float:

@@ -131,4 +131,4 @@ def _exact(scorer: Objectives, report: Report) -> Population:
     for stack in every_layout(network, sensors):
         fronts.append(scorer(stack).front(_MOST_TIES))
         report((done := done + len(stack)) / count)
-    return Population(*map(np.concatenate, zip(*fronts, strict=True))).front(_MOST_TIES)
+    return Population.stacked(*fronts).front(_MOST_TIES)

@@ -107,4 +107,4 @@ class Archive:
 
     def _offer(self, scored: Population) -> None:
         """Let scored layouts compete for the front."""
-        self.front = Population(*map(np.concatenate, zip(self.front, scored, strict=True))).front()
+        self.front = Population.stacked(self.front, scored).front()

@@ -16,15 +16,19 @@ class Population(NamedTuple):
     members: NDArray[Any]
     values: Floats
 
+    @classmethod
+    def stacked(cls, *parts: "Population") -> "Population":
+        """One population after another, repeats included."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def take(self, rows: Any) -> "Population":
         """The chosen individuals."""
         return Population(self.members[rows], self.values[rows])
 
     def joined(self, other: "Population") -> "Population":
         """Both populations, each individual once."""
-        members = np.concatenate([self.members, other.members])
-        first = {member.tobytes(): i for i, member in reversed(list(enumerate(members)))}
-        both = Population(members, np.vstack([self.values, other.values]))
+        both = Population.stacked(self, other)
+        first = {member.tobytes(): i for i, member in reversed(list(enumerate(both.members)))}
         return both.take(sorted(first.values()))
 
     def front(self, ties: int = 1) -> "Population":

@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from emo._checks import as_count, as_reals
+from emo._checks import as_reals, as_sites
 from emo.errors import InputError
 from emo.plot._style import styled, text
 
@@ -32,8 +32,7 @@ def sensors(
         raise InputError(
             f"Give a field, and (name, coordinates) for each axis; got {values.shape}."
         )
-    given = np.ravel(getattr(indices, "indices", indices)).tolist()
-    sites = np.array([as_count("A site", i, 0, values.size - 1) for i in given], dtype=int)
+    sites = as_sites(indices, values.size)
     axes = axes or [(f"axis {j}", range(length)) for j, length in enumerate(values.shape)]
     names = [text(label) for label, _ in axes]
     ticks = [np.array([text(c) if isinstance(c, str) else c for c in along]) for _, along in axes]

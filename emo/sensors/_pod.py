@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emo._checks import as_count, as_reals
+from emo._checks import as_count, as_reals, as_sites
 from emo._types import Floats, Ints, Mask
 from emo.errors import ApproximationWarning, InputError
 from emo.sensors._spectrum import RANK_TOLERANCE
@@ -68,8 +68,7 @@ class POD:
         return float(np.sqrt(missed / whole)) if whole > 0 else np.nan
 
     def _sites(self, indices: Any) -> Ints:
-        given = np.ravel(getattr(indices, "indices", indices)).tolist()
-        sites = np.array([as_count("A site", i, 0, len(self.modes) - 1) for i in given], dtype=int)
+        sites = as_sites(indices, len(self.modes))
         if len(masked := sites[np.isnan(self.modes[sites, 0])]):
             raise InputError(f"Site {masked[0]} is masked. Choose sites with emo.sensors.select.")
         return sites
