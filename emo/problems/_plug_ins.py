@@ -1,8 +1,9 @@
 """Sensor selection and sensor networks as black boxes."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from importlib.resources import as_file, files
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,9 @@ from emo.errors import InputError
 from emo.networks._network import CRITERIA
 from emo.networks._objectives import MAXIMISED, Objectives
 from emo.networks._operators import Operators
-from emo.problems._problem import Params, Problem
+from emo.problems._problem import Evaluate, Problem
 from emo.space._sets import Subset
+from emo.space._space import Params
 
 _SAMPLE = 500  # random solutions, which set the reference point
 _SMALL_POPULATION = 8  # evaluations for each member, when the budget is too small for the usual 50
@@ -52,18 +54,18 @@ def sensor_network(
         layout = plant.score(params["measured"])
         return {name: getattr(layout, name) for name in objectives}
 
-    def ga(budget: int, seed: int) -> list[Params]:
+    def ga(evaluate: Evaluate, budget: int, seed: int) -> None:
+        values = cache(lambda measured: evaluate({"measured": measured}))
+        losses = {name: partial(_loss, values, name) for name in objectives}
         blind = networks.Network(plant.streams, plant._pairs, {})
-        losses = {n: partial(_loss, plant, n) for n in objectives}
         size = int(np.clip(budget // _SMALL_POPULATION, 4, 50))
-        found = networks.design(
+        networks.design(
             blind, losses, seed=seed, population=size, generations=budget, evaluations=budget
         )
-        return [{"measured": layout.measured} for layout in found]
 
-    def greedy(budget: int, seed: int) -> list[Params]:
-        found = networks.design(plant, list(scorer.burdens()), "greedy")
-        return [{"measured": layout.measured} for layout in found]
+    def greedy(evaluate: Evaluate, budget: int, seed: int) -> None:
+        for layout in networks.design(plant, list(scorer.burdens()), "greedy"):
+            evaluate({"measured": layout.measured})
 
     return Problem(
         "sensor network",
@@ -71,7 +73,7 @@ def sensor_network(
         {name: "max" if name in MAXIMISED else "min" for name in objectives},
         dict(zip(objectives, worst.tolist(), strict=True)),
         evaluate,
-        {"ga": ga} | ({"greedy": greedy} if scorer.burdens() else {}),
+        _baselines={"ga": ga} | ({"greedy": greedy} if scorer.burdens() else {}),
     )
 
 
@@ -95,10 +97,9 @@ def sensor_selection(U: ArrayLike | None = None, count: int = 8) -> Problem:
             values = np.log(eigenvalues).sum(), (1 / eigenvalues).sum(), eigenvalues.min()
         return dict(zip(objectives, map(float, values), strict=True))
 
-    def solve(method: str, budget: int, seed: int) -> list[Params]:
-        return [
-            {"sensors": found.indices} for found in sensors.select(matrix, count, method, seed=seed)
-        ]
+    def solve(method: str, evaluate: Evaluate, budget: int, seed: int) -> None:
+        for found in sensors.select(matrix, count, method, seed=seed):
+            evaluate({"sensors": found.indices})
 
     rng = np.random.default_rng(0)
     sample = [evaluate({"sensors": rng.choice(n, count, replace=False)}) for _ in range(_SAMPLE)]
@@ -108,9 +109,9 @@ def sensor_selection(U: ArrayLike | None = None, count: int = 8) -> Problem:
         objectives,
         {name: float(np.median([values[name] for values in sample])) for name in objectives},
         evaluate,
-        {method: partial(solve, method) for method in ("nmg", "greedy", "group-greedy")},
+        _baselines={method: partial(solve, method) for method in ("nmg", "greedy", "group-greedy")},
     )
 
 
-def _loss(network: networks.Network, name: str, measured: tuple[int | str, ...]) -> float:
-    return float(getattr(network.score(measured), name)) * (-1 if name in MAXIMISED else 1)
+def _loss(values: Callable[[Any], dict[str, float]], name: str, measured: Any) -> float:
+    return values(measured)[name] * (-1 if name in MAXIMISED else 1)

@@ -1,37 +1,77 @@
 """A black box, with what a study needs to know of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from emo._checks import as_count, check_option
+from emo._checks import about, as_count, as_function, check_option, shown
+from emo._types import Floats
+from emo.errors import InputError
+from emo.space._space import Params
+from emo.study._definition import Definition
 from emo.study._study import Study
 
-Params = dict[str, Any]
-Baseline = Callable[[int, int], list[Params]]  # (budget, seed) -> the points that it ends with
+Evaluate = Callable[[Params], dict[str, float]]
+Baseline = Callable[[Evaluate, int, int], object]  # (evaluate, budget, seed)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Call it with a trial's params for the objectives' values.
+    """A simulator and its study's definition. Call it with a trial's params for the outputs.
 
-    Attributes
+    Parameters
     ----------
-    name, variables, objectives, reference
-        The last three as `Study` takes them.
+    name : str
+    variables, objectives, reference
+        As `Study` takes them. The attributes hold them by name.
+    simulate : callable or Program
+        ``simulate(params) -> values``, as for `Study.run`.
+    constraints : list of str, optional
+
+    Examples
+    --------
+    >>> def plate(params):
+    ...     return params["t"], 1 / params["t"]
+    >>> problem = Problem("plate", {"t": (1, 4)}, ["mass", "sag"], [5, 2], plate)
+    >>> problem.reference, problem({"t": 2})
+    ({'mass': 5.0, 'sag': 2.0}, {'mass': 2.0, 'sag': 0.5})
     """
 
     name: str
-    variables: dict[str, Any]
-    objectives: dict[str, str]
-    reference: dict[str, float]
-    _evaluate: Callable[[Params], dict[str, float]] = field(repr=False)
-    _baselines: Mapping[str, Baseline] = field(repr=False)
+    variables: Any
+    objectives: Any
+    reference: Any
+    simulate: Callable[[Params], Any] = field(repr=False)
+    constraints: Sequence[str] = ()
+    _front: Callable[[], Floats] | None = field(default=None, repr=False, kw_only=True)
+    _baselines: Mapping[str, Baseline] = field(default_factory=dict, repr=False, kw_only=True)
+    _definition: Definition = field(init=False, repr=False)
 
-    def __call__(self, params: Params) -> dict[str, float]:
-        return self._evaluate(params)
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"A problem's name must be text; got {shown(self.name)}.")
+        with about(f"Problem {shown(self.name)}"):
+            as_function("simulate", self.simulate)
+            known = Definition(self.variables, self.objectives, self.constraints, self.reference)
+        checked = {
+            "variables": known.space.variables,
+            "objectives": known.outputs.goals,
+            "reference": known.reference,
+            "constraints": tuple(known.constraints),
+            "_definition": known,
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __call__(self, params: Any) -> dict[str, float]:
+        values = self.simulate(self._definition.space.check(params))
+        return self._definition.outputs.outcome(values, lenient=True).values
+
+    def front(self) -> Floats | None:
+        """Points all over the true Pareto front, one a row, or None where that is not known."""
+        return None if self._front is None else self._front()
 
     @property
     def baselines(self) -> tuple[str, ...]:
@@ -40,18 +80,24 @@ class Problem:
 
     def study(self, **options: Any) -> Study:
         """A new study of this problem. The options are those of `Study`."""
-        options.setdefault("reference", self.reference)
+        options = {"reference": self.reference, "constraints": self.constraints} | options
         return Study(self.variables, self.objectives, **options)
 
     def baseline(self, name: str, budget: int, seed: int = 0) -> Study:
-        """A study that holds another solver's answers, to compare hypervolumes with."""
+        """A study that holds all that another solver evaluated, to compare hypervolumes with."""
         check_option("name", name, self.baselines)
-        study, budget, seed = self.study(), as_count("budget", budget, 1), as_count("seed", seed)
-        if name == "random":
-            space = study._ledger.definition.space
-            points = space.decode(space.domain.sample(budget, np.random.default_rng(seed)))
-        else:
-            points = self._baselines[name](budget, seed)
-        for params in points:
-            study.add(params, self(params))
+        study = self.study()
+
+        def evaluate(params: Params) -> dict[str, float]:
+            return study.add(params, self(params)).values
+
+        self._solve(name, evaluate, as_count("budget", budget, 1), as_count("seed", seed))
         return study
+
+    def _solve(self, name: str, evaluate: Evaluate, budget: int, seed: int) -> None:
+        if name in self._baselines:
+            self._baselines[name](evaluate, budget, seed)
+            return
+        space = self._definition.space
+        for params in space.decode(space.domain.sample(budget, np.random.default_rng(seed))):
+            evaluate(params)
