@@ -5,9 +5,10 @@ BIN = .venv/bin
 
 demo: .venv/core
 	$(BIN)/emo run examples/truss/truss.toml
+	$(BIN)/emo report examples/truss/truss.toml
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ name starts with an underscore is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from emo._version import __version__ as __version__
 from emo.errors import (
     ApproximationWarning,
     EmoError,
@@ -17,7 +18,17 @@ from emo.errors import (
 )
 
 if TYPE_CHECKING:
-    from emo import acquisition, design, networks, pareto, plot, problems, sensors
+    from emo import (
+        acquisition,
+        benchmark,
+        design,
+        networks,
+        pareto,
+        plot,
+        problems,
+        report,
+        sensors,
+    )
     from emo.simulators._program import Program
     from emo.space._sets import Subset
     from emo.space._variables import Choice, Fixed, Integer, Real
@@ -25,9 +36,8 @@ if TYPE_CHECKING:
     from emo.study._minimize import minimize
     from emo.study._study import Study
     from emo.study._trial import Trial
+    from emo.surrogates._gpytorch import GPyTorch
     from emo.surrogates._kriging import Kriging
-
-__version__ = "0.1.0"
 
 __all__ = [
     "EMO",
@@ -36,6 +46,7 @@ __all__ = [
     "EmoError",
     "Exhausted",
     "Fixed",
+    "GPyTorch",
     "InputError",
     "Integer",
     "Kriging",
@@ -47,12 +58,14 @@ __all__ = [
     "Subset",
     "Trial",
     "acquisition",
+    "benchmark",
     "design",
     "minimize",
     "networks",
     "pareto",
     "plot",
     "problems",
+    "report",
     "sensors",
 ]
 
@@ -61,6 +74,7 @@ _HOMES = {
     "Choice": "emo.space._variables",
     "EMO": "emo.strategy._settings",
     "Fixed": "emo.space._variables",
+    "GPyTorch": "emo.surrogates._gpytorch",
     "Integer": "emo.space._variables",
     "Kriging": "emo.surrogates._kriging",
     "Program": "emo.simulators._program",

@@ -1,5 +1,9 @@
+import os
 import sys
 from types import SimpleNamespace
+
+# Before NumPy loads: the tests run side by side, and threads would only get in each other's way.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import pytest
 from hypothesis import settings

@@ -10,9 +10,11 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import emo
 from emo import Kriging
-from emo.surrogates._likelihood import Recipe, log_likelihood, log_posterior
+from emo.surrogates._correlation import Hyperparameters
+from emo.surrogates._factor import Factor
+from emo.surrogates._likelihood import log_likelihood
 from emo.surrogates._posterior import Posterior
-from emo.surrogates._system import Hyperparameters
+from emo.surrogates._prior import Prior
 from emo.surrogates._warp import Shape, Warp
 from tests.support import finite_differences
 
@@ -75,15 +77,24 @@ def test_prediction_gradients_agree_with_finite_differences(kernel, trend):
 
 
 @every_model
-@pytest.mark.parametrize("prior", [0.0, 1.0])
-def test_likelihood_gradient_agrees_with_finite_differences(kernel, trend, prior):
+@pytest.mark.parametrize("effects", [[], [4.0, 0.4]])
+def test_likelihood_gradient_agrees_with_finite_differences(kernel, trend, effects):
     def at(logs):
-        theta = Hyperparameters(kernel, trend, np.exp(logs[:3]).tolist(), np.exp(logs[3]))
-        return log_posterior(X, Y, theta, Recipe(prior=prior))
+        values = np.exp(logs).tolist()
+        return log_likelihood(
+            X / 2, Y, Hyperparameters(kernel, trend, values[:3], values[3], values[4:])
+        )
 
-    logs = np.log([*SCALES, 1e-3])
+    logs = np.log([*SCALES / 2, 1e-3, *effects])
     expected = finite_differences(lambda rows: np.array([at(rows[0])[0]]), logs[None])
     np.testing.assert_allclose(at(logs)[1], expected[0], rtol=1e-5, atol=1e-6)
+
+
+@given(st.lists(st.floats(-5, 7), min_size=1, max_size=12))
+def test_the_priors_gradient_agrees_with_finite_differences(logs):
+    logs = np.array([logs])
+    expected = finite_differences(lambda rows: np.array([Prior(1, 2).log(rows[0])[0]]), logs)
+    np.testing.assert_allclose(Prior(1, 2).log(logs[0])[1], expected[0], atol=1e-6)
 
 
 @every_model
@@ -172,11 +183,11 @@ def test_units_do_not_matter(unit):
 
 
 def test_believing_keeps_the_mean_and_removes_the_variance_there():
-    model = Posterior(X, Y, Hyperparameters("matern52", "linear", SCALES.tolist()))
-    (mean, variance), (after, rest) = model.predict(NEW), model.believing(NEW[:3]).predict(NEW)
+    model = Posterior(Factor.of(X, Hyperparameters("matern52", "linear", SCALES.tolist())), Y)
+    (mean, std), (after, rest) = model.predict(NEW), model.believing(NEW[:3]).predict(NEW)
     np.testing.assert_allclose(after, mean, atol=1e-8)
-    assert rest[:3].max() < 1e-8
-    assert (rest <= variance + 1e-12).all()
+    assert rest[:3].max() < 1e-4
+    assert (rest <= std + 1e-12).all()
 
 
 @given(st.sampled_from([1, -1]), st.sampled_from([0, -1]), st.floats(0.05, 20))

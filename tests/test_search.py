@@ -245,7 +245,7 @@ def test_the_whole_scores_gradient_agrees_with_finite_differences():
     step(study, lambda x: [1 / (0.1 + x.sum()), np.sin(7 * x).sum(), np.cos(9 * x[0]) * x[1]], 12)
     study.fail(study.ask())
     navigator = study._analysis.navigator
-    score = navigator._proposer()._score(navigator.models(), np.full((1, 3), 0.5), 0)
+    score = navigator._proposer().score(navigator.models(), np.full((1, 3), 0.5), 0)
     x = np.random.default_rng(0).uniform(0.1, 0.9, (8, 3))
     score._tails = True
     value, gradient = score.with_gradient(x)
@@ -263,10 +263,20 @@ def test_the_walls_gradient_agrees_with_finite_differences():
 def test_polishing_finds_maxima_inside_and_on_faces():
     top, steepness = np.array([0.3, 1.4, 0.5]), np.array([400.0, 5.0, 1.0])
     starts = Space(as_variables([(0, 1)] * 3)).domain.sample(5, np.random.default_rng(0))
-    found = polish(
+    found, _ = polish(
         lambda x: (-((x - top) ** 2) @ steepness, -2 * steepness * (x - top)),
         starts,
         np.array([True, True, False]),
     )
     np.testing.assert_allclose(found[:, :2], [[0.3, 1.0]] * 5, atol=5e-3)
     np.testing.assert_array_equal(found[:, 2], starts[:, 2])
+
+
+def test_samples_piled_on_a_face_do_not_decide_the_length_scales():
+    def f(X):
+        return np.sin(1.5 * X[:, 0]) * (1 + ((X[:, 1:] - 0.5) ** 2).sum(axis=1))
+
+    X, tests = np.random.default_rng(0).random((2, 90, 6))
+    X[20:, 0] = 0
+    model = OutputModel(X, f(X), len(X), None, Recipe(), warps=False)
+    assert np.std(model.predict(tests)[0] - f(tests)) < np.std(f(tests)) / 2

@@ -177,7 +177,7 @@ def test_the_start_is_a_latin_hypercube_that_suits_the_budget():
         return np.allclose(np.sort(x, axis=0), (np.arange(len(x))[:, None] + 0.5) / len(x))
 
     assert is_latin(points(emo.Study([(0, 1)] * 3, 2, strategy=emo.EMO(initial=11)).ask(11)))
-    assert is_latin(points(emo.Study([(0, 1)] * 6, 2).ask(14)))
+    assert is_latin(points(emo.Study([(0, 1)] * 6, 2).ask(9)))
     assert is_latin(points(emo.minimize(two_bowls, [(0, 1)] * 6, 2, budget=12).trials[:8]))
 
 

@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 
 import emo
 from emo import Choice, Fixed, Integer, Real
+from emo.space._repeats import far_from_all
 from emo.space._space import Space
 from tests.support import points, step, two_bowls
 
@@ -175,3 +176,11 @@ def test_a_step_on_a_constraints_boundary_is_allowed():
 def test_a_huge_integer_reaches_the_simulator_whole():
     study = emo.Study({"x": (0, 1), "seed": Fixed(2**63 - 25)}, 1)
     assert study.tell(study.ask(), 1.0).params["seed"] == 2**63 - 25
+
+
+@given(st.integers(0, 10**6), st.integers(1, 5), st.integers(0, 30))
+def test_repeats_are_those_of_comparing_every_pair(seed, d, n):
+    rng = np.random.default_rng(seed)
+    points, seen = rng.integers(0, 9, (40, d)) / 2, rng.uniform(0, 4, (n, d)).round(1)
+    expected = (np.abs(points[:, None] - seen).max(axis=2) >= 1).all(axis=1)
+    np.testing.assert_array_equal(far_from_all(points, seen), expected)

@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from emo._compile import compiled
 from emo._types import Floats
 from emo.acquisition._box_sums import box_sum, box_sum_gradient, log_box_sum
 from emo.acquisition._normal import Antiderivative
@@ -162,11 +163,20 @@ def _stretch(warp: Monotone, edges: Floats) -> Floats:
 
 def standardise(edges: Floats, mean: Floats, std: Floats) -> Floats:
     """z = (edge − μ) / s, of shape (m, e, c)."""
-    z = edges[:, :, np.newaxis] - np.ascontiguousarray(mean.T)[:, np.newaxis]
-    z /= np.ascontiguousarray(std.T)[:, np.newaxis]
-    return z.clip(-_FAR, _FAR, out=z)
+    return _standardise(edges, np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T))
 
 
 def unstandardise(by_z: Floats, z: Floats, std: Floats) -> tuple[Floats, Floats]:
     """Derivatives by μ and by s from those by z."""
-    return -by_z.sum(axis=1).T / std, -(by_z * z).sum(axis=1).T / std
+    return -np.einsum("mec->cm", by_z) / std, -np.einsum("mec,mec->cm", by_z, z) / std
+
+
+@compiled
+def _standardise(edges: Floats, mean: Floats, std: Floats) -> Floats:
+    (m, e), c = edges.shape, mean.shape[1]
+    z = np.empty((m, e, c))
+    for j in range(m):
+        for k in range(e):
+            for i in range(c):
+                z[j, k, i] = min(max((edges[j, k] - mean[j, i]) / std[j, i], -_FAR), _FAR)
+    return z

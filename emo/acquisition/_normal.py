@@ -38,29 +38,28 @@ def _cdf(z: float) -> float:
 @compiled
 def pdf(z: Floats) -> Floats:
     """φ(z)."""
-    values = np.empty(z.shape)
-    for i in range(z.size):
-        values.flat[i] = _pdf(z.flat[i])
-    return values
+    values = z.flatten()
+    for i, t in enumerate(values):
+        values[i] = _pdf(t)
+    return values.reshape(z.shape)
 
 
 @compiled
 def cdf(z: Floats) -> Floats:
     """Φ(z)."""
-    values = np.empty(z.shape)
-    for i in range(z.size):
-        values.flat[i] = _cdf(z.flat[i])
-    return values
+    values = z.flatten()
+    for i, t in enumerate(values):
+        values[i] = _cdf(t)
+    return values.reshape(z.shape)
 
 
 @compiled
 def gain(z: Floats) -> Floats:
     """h(z)."""
-    values = np.empty(z.shape)
-    for i in range(z.size):
-        t = z.flat[i]
-        values.flat[i] = t * _cdf(t) + _pdf(t) if t < _TOP else t
-    return values
+    values = z.flatten()
+    for i, t in enumerate(values):
+        values[i] = t * _cdf(t) + _pdf(t) if t < _TOP else t
+    return values.reshape(z.shape)
 
 
 def log_cdf(z: Floats) -> tuple[Floats, Floats]:

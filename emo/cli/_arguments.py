@@ -24,7 +24,7 @@ Header = Annotated[
 ]
 Figures = Annotated[Path | None, typer.Option(help="Draw the figures to this .html.")]
 Weights = Annotated[
-    str | None, typer.Option(help="Choose one by these weights: 2,1 or mass=2,stiffness=1.")
+    str | None, typer.Option(help="Choose one by these weights, as in 2,1 or NAME=2,NAME=1.")
 ]
 
 

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from emo._checks import counted
 from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet
-from emo.cli._output import check_new, counted, say, show
+from emo.cli._output import check_new, say, show
 from emo.errors import InputError, StorageError
 
 _KINDS = {
@@ -21,7 +22,7 @@ _KINDS = {
 
 def ask(
     file: File,
-    n: Annotated[int, typer.Option("-n", min=1, help="How many points.")] = 1,
+    n: Annotated[int, typer.Option("-n", "--count", min=1, help="How many points.")] = 1,
     output: Output = None,
 ) -> None:
     """Propose points to evaluate, each with its id."""

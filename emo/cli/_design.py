@@ -28,7 +28,7 @@ def design(
         str | None, typer.Option(help="centres or ends; for a factorial design, 3 or 3,3,2.")
     ] = None,
     criteria: Annotated[
-        str | None, typer.Option(help="For pareto; maximin,minimax,maxpro by default.")
+        str | None, typer.Option(help="For pareto.  [default: maximin,minimax,maxpro]")
     ] = None,
     weights: Weights = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same design.")] = 0,

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from emo import design
-from emo._checks import about, as_count, check_option, listed, shown
+from emo._checks import about, as_count, check_option, counted, listed, shown
 from emo._types import Floats
 from emo.cli._arguments import items, parse_weights
-from emo.cli._output import check_outputs, counted, draw, say, show
+from emo.cli._output import check_outputs, draw, say, show
 from emo.cli._study_file import read_space
 from emo.design._levels import MAX_FACTORS, MAX_RUNS
 from emo.design._units import gaps, placed

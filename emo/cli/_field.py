@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from emo._checks import about, as_count, shown
+from emo._checks import about, as_count, counted, shown
 from emo._types import Floats
 from emo.cli._arguments import items
-from emo.cli._output import counted, say
+from emo.cli._output import say
 from emo.errors import InputError
 from emo.pareto._solutions import Solutions
 from emo.sensors import POD, SensorSet, pod

@@ -1,7 +1,9 @@
 """Commands that look at a study and change nothing."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from emo.cli._arguments import File, Output, Weights, parse_weights
 from emo.cli._output import check_new, say, show
@@ -13,21 +15,33 @@ if TYPE_CHECKING:
 def status(file: File, output: Output = None) -> None:
     """Show how far the study has come."""
     from emo.cli._study_file import for_looking
+    from emo.study._summary import summary
 
     study, budget = for_looking(file)
     with study._ledger.session():  # one moment of a study that may be running
-        trials, best = study.trials, study.front()
-        rows: list[list[Any]] = [] if budget is None else [["budget", budget]]
-        rows += [[s, sum(t.state == s for t in trials)] for s in ("done", "failed", "pending")]
-        rows += [["feasible", sum(trial.feasible for trial in trials)], ["front", len(best)]]
-        rows += [["hypervolume", study.hypervolume()]]
-        if best:
-            for name, goal in study._ledger.definition.outputs.goals.items():
-                values = [trial.values[name] for trial in best]
-                rows += [[f"best {name}", min(values) if goal == "min" else max(values)]]
-            rows += [[f"reference {n}", value] for n, value in study._analysis.reference().items()]
-        rows += [["stopped by", study.stop_reason]] if study.stop_reason else []
+        found, reason = summary(study._analysis), study.stop_reason
+    rows: list[Any] = [] if budget is None else [("budget", budget)]
+    rows += [*found.counts.items(), ("hypervolume", found.hypervolume)]
+    rows += [(f"best {name}", trial.values[name]) for name, trial in found.best.items()]
+    rows += [(f"reference {name}", value) for name, value in found.reference.items()]
+    rows += [("stopped by", reason)] if reason else []
     show(["item", "value"], rows, output)
+
+
+def report(
+    file: File,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write to this .html.  [default: beside FILE]"),
+    ] = None,
+) -> None:
+    """Write one HTML page for choosing a design. The study may still be running."""
+    from emo.cli._study_file import for_looking
+    from emo.report._page import publish
+
+    study, budget = for_looking(file)
+    path = publish(study, output or file.with_suffix(".html"), file, budget, progress=True)
+    say(f"Wrote the report to {path}.")
 
 
 def front(file: File, weights: Weights = None, output: Output = None) -> None:

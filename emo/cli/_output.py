@@ -3,13 +3,16 @@
 import io
 import os
 import re
+import shlex
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from emo._checks import counted
 from emo.errors import InputError, StorageError
-from emo.tables._writer import Rows, as_csv, check_destination, write_table, write_whole
+from emo.tables._writer import Rows, as_csv, check_destination, readable, write_table, write_whole
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 _LONGEST_CELL = 40
@@ -20,9 +23,9 @@ def say(message: str) -> None:
     print(_CONTROL.sub("?", message), file=sys.stderr)
 
 
-def counted(count: int, noun: str) -> str:
-    """ "1 trial" or "2 trials"."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def typed(path: Path) -> str:
+    """The path as it must be typed in a shell."""
+    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))
 
 
 def check_new(output: Path | None) -> None:
@@ -111,6 +114,4 @@ def _parts(widths: list[int], available: int) -> list[list[int]]:
 
 
 def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.6g}"
-    return "" if cell is None else _CONTROL.sub("?", str(cell).partition("\n")[0])
+    return _CONTROL.sub("?", readable(cell))

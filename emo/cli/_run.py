@@ -1,7 +1,6 @@
 """``emo run``."""
 
 import logging
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -9,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from emo.cli._arguments import Output, Toml
+from emo.cli._interruption import interruptible
 from emo.cli._look import show_front
-from emo.cli._output import say
+from emo.cli._output import say, typed
 from emo.errors import InputError, SimulatorError
 
 _CONNECT_SECONDS = 15
-_RESUME = "Interrupted. Every result is stored; run the same command to go on."
 
 
 def run(
@@ -38,7 +37,7 @@ def run(
     program, keys, simulator = study_file.program(), study_file.keys, study_file.simulator
     assert simulator is not None
     study = study_file.study()
-    with _client(scheduler) as client, interruptible(_RESUME):
+    with _client(scheduler) as client, interruptible():
         reason = study.run(
             program,
             budget=keys.budget if budget is None else budget,
@@ -55,19 +54,7 @@ def run(
     if trials and all(trial.state == "failed" for trial in trials):
         raise SimulatorError(f"Every trial failed. The last one with:\n\n{trials[-1].reason}")
     show_front(study, output)
-
-
-@contextmanager
-def interruptible(message: str) -> Iterator[None]:
-    """Treat a request to terminate, such as a batch queue sends, like Ctrl-C."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    except KeyboardInterrupt:
-        say(message)
-        raise typer.Exit(130) from None
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    say(f"To choose a design: emo report {typed(file)}")
 
 
 @contextmanager

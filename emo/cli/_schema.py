@@ -40,6 +40,8 @@ class StrategyKeys(Section):
     weights: Any = None
     initial: Any = None
     noisy: bool = False
+    surrogate: str = "kriging"
+    device: str = "cpu"
     kernel: str = "auto"
     trend: str = "constant"
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from emo._checks import counted
 from emo.cli._arguments import (
     Decimal,
     Encoding,
@@ -16,7 +17,7 @@ from emo.cli._arguments import (
     items,
     parse_weights,
 )
-from emo.cli._output import check_outputs, counted, draw, say, show
+from emo.cli._output import check_outputs, draw, say, show
 from emo.errors import InputError
 
 Sites = Annotated[
@@ -98,7 +99,9 @@ def network(
         str, typer.Option(help="Among cost, reliability, variance and least_reliability.")
     ] = "cost,reliability",
     method: Annotated[str, typer.Option(help="ga, greedy or exact.")] = "ga",
-    sensors: Annotated[int | None, typer.Option(help="How many; by default the fewest.")] = None,
+    sensors: Annotated[
+        int | None, typer.Option(help="How many sensors.  [default: the fewest]")
+    ] = None,
     score: Annotated[
         str | None, typer.Option(help="Only score these streams, as in 1,2,7.")
     ] = None,

@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
+from emo._checks import counted
 from emo.cli._arguments import Toml
-from emo.cli._output import counted, say, show
-from emo.cli._run import interruptible
+from emo.cli._interruption import interruptible
+from emo.cli._output import say, show, typed
 from emo.errors import InputError, SimulatorError, StorageError
 
 
@@ -34,7 +35,8 @@ def init(
         raise StorageError(
             f"Cannot write {file} ({error.strerror}). Give another folder."
         ) from None
-    say(f"Wrote {file} and {targets['beam.py']}. Next:\n  emo check {file}\n  emo run {file}")
+    steps = "".join(f"\n  emo {command} {typed(file)}" for command in ("check", "run", "report"))
+    say(f"Wrote {file} and {targets['beam.py']}. Next:{steps}")
 
 
 def check(file: Toml) -> None:

@@ -2,9 +2,9 @@
 
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from emo._checks import about, as_count, shown
+from emo._checks import about, as_count, check_option, shown
 from emo.cli._schema import (
     ObjectiveKeys,
     PatternKeys,
@@ -27,6 +27,9 @@ from emo.study._stopping import Limits
 from emo.study._store import Store
 from emo.study._study import Study
 from emo.study._workers import MAX_RETRIES, MAX_WORKERS
+
+if TYPE_CHECKING:
+    from emo.problems._problem import Problem
 
 _SQLITE = b"SQLite format 3\0"
 
@@ -71,8 +74,18 @@ class StudyFile:
             study._ledger.define(**self.arguments)
         return study
 
-    def program(self, subfolder: str = "") -> Program:
-        """The simulator, which works in the folder of runs or in a subfolder of that."""
+    def problem(self, folder: Path) -> "Problem":
+        """The study as a problem to benchmark on. Its simulator works inside the folder."""
+        from emo.problems._problem import Problem
+
+        given = {
+            n: self.arguments[n] for n in ("variables", "objectives", "reference", "constraints")
+        }
+        program = self.program(folder.absolute() / self.store.stem)
+        return Problem(str(self._path), simulate=program, **given)
+
+    def program(self, subfolder: str | Path = "") -> Program:
+        """The simulator, which works in the folder of runs, or in another relative to that."""
         with self._about():
             if (keys := self.simulator) is None:
                 raise InputError("it has no [simulator]. Add one, or use `emo ask` and `emo tell`.")
@@ -178,9 +191,14 @@ def _objective(name: str, entry: Any) -> ObjectiveKeys:
 
 def _strategy(entry: dict[str, Any]) -> _settings.EMO:
     options = validated(StrategyKeys, entry, "strategy").model_dump(exclude_defaults=True)
-    surrogate = {name: options.pop(name) for name in ("kernel", "trend") if name in options}
+    kind = options.pop("surrogate", "kriging")
+    given = {name: options.pop(name) for name in ("kernel", "trend", "device") if name in options}
     with about("[strategy]"):
-        return _settings.from_description(options | {"surrogate": surrogate or None})
+        check_option("surrogate", kind, ("kriging", "gpytorch"))
+        if (alien := "device" if kind == "kriging" else "trend") in given:
+            raise InputError(f"the surrogate {kind!r} has no {alien}. Leave it out.")
+        surrogate = given | {"kind": kind} if given or kind != "kriging" else None
+        return _settings.from_description(options | {"surrogate": surrogate})
 
 
 def _simulator(entry: dict[str, Any]) -> SimulatorKeys:

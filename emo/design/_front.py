@@ -105,7 +105,7 @@ def pareto(
         _generations(frame, effort) if generations is None else as_count("generations", generations)
     )
     scorer = Criteria(criteria, frame, rng := as_generator(seed))
-    with progress_bar("Pareto search", progress) as report:
+    with progress_bar("Searching designs", progress) as report:
         if not frame.has_choice:
             front = scorer.final(frame.random(1, rng))
         elif refine:

@@ -154,7 +154,7 @@ def swap_budget(plan: Plan, frame: Frame, effort: str) -> float:
 
 def _design(criterion: str, frame: Frame, seed: int | None, effort: str, progress: bool) -> Floats:
     check_option("effort", effort, EFFORTS)
-    with progress_bar(criterion, progress) as report:
+    with progress_bar("Searching designs", progress) as report:
         return frame.unit(search(criterion, frame, effort, as_generator(seed), report))
 
 

@@ -87,7 +87,9 @@ def design(
         else:
             front = _greedy(scorer) if method == "greedy" else _exact(scorer, report)
     values = front.values * scorer.signs
-    return Solutions(network._layouts(front.members), list(scorer.named), values, front.values)
+    return Solutions(
+        network._layouts(front.members), list(scorer.named), values, front.values, "layout"
+    )
 
 
 def _settings(

@@ -9,7 +9,7 @@ from emo._checks import shown
 from emo._types import Floats
 from emo.errors import InputError
 from emo.networks._enumeration import every_layout, layout_count
-from emo.networks._network import Network
+from emo.networks._network import Layout, Network
 from emo.networks._operators import Operators
 from emo.space._axes import Axis
 from emo.space._domain import MAX_LISTED
@@ -66,6 +66,9 @@ class _Layouts(SetAxis):
         self.width = len(network.streams)
         self.size = min(layout_count(network, sensors, MAX_LISTED)[0], 1e100)
         self.freedom = max(min(sensors, self.width - sensors), 1)
+
+    def is_solution(self, value: Any) -> bool:
+        return isinstance(value, Layout)
 
     def check(self, value: Any) -> Any:
         mask = self._network._mask(value)

@@ -14,7 +14,8 @@ from emo.errors import InputError
 
 _GRID_POINTS = 5_200
 _MOST_STEPS = 1_000
-_TIE_BREAK = 1e-9  # so that a weight of 0 still prefers the point that is better there
+TIE_BREAK = 1e-9  # so that a weight of 0 still prefers the point that is better there
+ROUNDING = 1e-14  # closer totals tie and the first wins, in whatever order they were summed
 
 
 def desirability(values: ArrayLike) -> Floats:
@@ -59,7 +60,8 @@ def shares(values: ArrayLike) -> Floats:
 
 def winners(scaled: Floats, weights: Floats) -> Ints:
     """The chosen row of desirabilities for each row of weights."""
-    return np.array([(scaled @ (row + _TIE_BREAK)).argmax() for row in weights])
+    totals = (scaled @ (row + TIE_BREAK) for row in weights)
+    return np.array([(total >= total.max() - ROUNDING).argmax() for total in totals])
 
 
 def weight_grid(m: int, steps: int | None = None) -> Floats:

@@ -11,6 +11,7 @@ from emo.errors import ApproximationWarning
 # Objectives -> the largest front whose exact hypervolume takes under about a second.
 _EXACT_UP_TO = {5: 5000, 6: 1000, 7: 300, 8: 120, 9: 70, 10: 50}
 _EXACT_BEYOND_TABLE = 20
+REFERENCE_MARGIN = 0.1
 
 
 def non_dominated(points: Floats) -> Mask:
@@ -24,7 +25,18 @@ def non_dominated(points: Floats) -> Mask:
 
 def distinct_front(points: Floats) -> Floats:
     """The non-dominated rows, each once and sorted, so that the input's order has no effect."""
-    return np.unique(points[non_dominated(points)], axis=0)
+    front = points[non_dominated(points)]
+    front = front[np.lexsort(front.T[::-1])]
+    repeated = np.flatnonzero((front[1:] == front[:-1]).all(axis=1))
+    return np.delete(front, repeated, axis=0) if len(repeated) else front
+
+
+def past_the_worst(reference: Floats, points: Floats) -> Floats:
+    """The reference point, with each NaN replaced by the worst value plus a tenth of the range."""
+    if len(points) == 0:
+        return reference
+    worst = points.max(axis=0) + REFERENCE_MARGIN * np.ptp(points, axis=0)
+    return np.where(np.isnan(reference), worst, reference)
 
 
 def hypervolume(points: Floats, reference: Floats) -> float:

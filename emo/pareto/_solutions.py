@@ -25,10 +25,12 @@ class Solutions(list[Solution]):
         objectives: Sequence[str],
         values: Floats,
         losses: Floats,
+        noun: str,
     ) -> None:
         super().__init__(solutions)
         self.objectives, self.values = tuple(objectives), values
         self._losses = losses  # the values minimised, and finite
+        self._noun = noun  # what a figure calls one
         self._rows = list(self)  # the list itself may be sorted or cut
 
     def best(self, weights: Any = None) -> Solution:

@@ -36,8 +36,7 @@ class Front(NamedTuple):
             labels = [f"trial {trial.id}" for trial in trials]
             return cls(values, values * outputs.signs, outputs.objectives, labels)
         if isinstance(source, Solutions):
-            noun = "layout" if hasattr(source._rows[0], "measured") else "set"
-            labels = [f"{noun} {i}" for i in range(len(source.values))]
+            labels = [f"{source._noun} {i}" for i in range(len(source.values))]
             return cls(source.values, source._losses, list(names or source.objectives), labels)
         noun, given = "point", source
         if isinstance(source, DesignFront):

@@ -6,8 +6,10 @@ from typing import Any
 
 import plotly.graph_objects as go
 from plotly.colors import qualitative
+from plotly.subplots import make_subplots
 
-GREY = "#9aa3ad"
+GREY, BLUE, ORANGE, RED = "#9aa3ad", "#1f77b4", "#ff7f0e", "#d62728"
+BAND = "rgba(31, 119, 180, 0.25)"
 _PALETTE = (*qualitative.D3[:7], *qualitative.D3[8:], *qualitative.Dark24[9:])  # without grey
 
 
@@ -31,12 +33,37 @@ def scatter_matrix(columns: Any, names: Sequence[str], title: str, **trace: Any)
     """Each pair of columns, below the diagonal."""
     dimensions = [{"label": text(n), "values": c} for n, c in zip(names, columns, strict=True)]
     options = {"showupperhalf": False, "diagonal_visible": False, "showlegend": False}
-    side = min(max(190 * (len(names) - 1), 480), 1400)
-    figure = go.Figure(go.Splom(dimensions=dimensions, **options, **trace))
+    figure = styled(go.Figure(go.Splom(dimensions=dimensions, **options, **trace)), title)
+    return framed_matrix(figure, [{}] * len(names))
+
+
+def framed_matrix(figure: go.Figure, axes: Sequence[dict[str, Any]]) -> go.Figure:
+    """A scatter matrix with a frame around each panel, and room for them all."""
     frame = {"showline": True, "mirror": True, "linecolor": GREY, "zeroline": False}
-    for number in range(1, len(names) + 1):
-        figure.update_layout({f"xaxis{number}": frame, f"yaxis{number}": frame})
-    return styled(figure, title, width=side + 120, height=side + 120)
+    for number, axis in enumerate(axes, 1):
+        figure.update_layout({f"xaxis{number}": frame | axis, f"yaxis{number}": frame | axis})
+    side = min(max(190 * (len(axes) - 1), 480), 1400) + 120
+    return figure.update_layout(width=side, height=side)
+
+
+def grid(
+    title: str, rows: int, columns: int, height: int, titles: Sequence[str] = (), **sharing: bool
+) -> go.Figure:
+    """Empty panels, each `height` pixels high with its labels."""
+    between = 20 if sharing.get("shared_xaxes") else 110
+    figure = make_subplots(
+        rows,
+        columns,
+        subplot_titles=titles,
+        horizontal_spacing=0.045 if sharing.get("shared_yaxes") else 0.09,
+        vertical_spacing=between / (height * rows),
+        **sharing,
+    )
+    frame = {"showline": True, "linecolor": GREY, "zeroline": False, "exponentformat": "e"}
+    figure.update_xaxes(frame, title_standoff=6).update_yaxes(frame, title_standoff=6)
+    figure.update_annotations(font_size=14)
+    margin = {"t": 110 if titles else 70, "b": 70}
+    return styled(figure, title, height=height * rows + 110, margin=margin, showlegend=False)
 
 
 def page(title: str, figures: Sequence[go.Figure]) -> str:

@@ -1,4 +1,7 @@
-"""Classic problems with two objectives. Branin-Currin's and the ZDTs' reference points are BoTorch's."""
+"""Classic problems with two objectives.
+
+The reference points of Branin-Currin and the ZDTs are those that BoTorch uses.
+"""
 
 from collections.abc import Callable
 

@@ -110,7 +110,7 @@ def select(
     items = list(objectives.values())
     groups = [items] if method in ("nmg", "gamma") else [[item] for item in items]
     found = []
-    with progress_bar("Choosing sensors", progress) as report:
+    with progress_bar("Searching sensor sets", progress) as report:
         for i, group in enumerate(groups):
             search = Search(sites, group, 1 if method == "greedy" else keep, truncation, rng)
             share = part(report, i / len(groups), (i + 1) / len(groups))
@@ -195,4 +195,4 @@ def _report(
             "A set has sensors that only repeat others. Raise the budget, or require fewer.",
             stacklevel=3,
         )
-    return Solutions(sets, list(objectives), np.array(values), found.values)
+    return Solutions(sets, list(objectives), np.array(values), found.values, "set")

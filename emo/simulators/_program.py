@@ -87,8 +87,10 @@ class Program(Resumable):
         """Run once, outside any study, and return every output found."""
         return self._once(dict(params), ())
 
-    def _once(self, params: dict[str, Any], outputs: tuple[str, ...]) -> dict[str, Any]:
-        job = Job(uuid.uuid4().hex, 0, 0, params, outputs)
+    def _once(
+        self, params: dict[str, Any], outputs: tuple[str, ...], number: int = 0
+    ) -> dict[str, Any]:
+        job = Job(uuid.uuid4().hex, number, 0, params, outputs)
         self._begin(job.study, params)
         try:
             return self._evaluate(job)

@@ -48,6 +48,10 @@ class Axis(ABC):
     def decode(self, block: Floats) -> list[Any]:
         """The value nearest to each row."""
 
+    def is_solution(self, value: Any) -> bool:
+        """Whether this is a solver's own object for one value, such as a sensor set."""
+        return False
+
     def modelled(self) -> Mask:
         """The columns that the models see."""
         return np.ones(self.width, dtype=bool)

@@ -27,6 +27,7 @@ class Domain:
     def __init__(self, axes: Sequence[Axis], slacks: Slacks | None = None) -> None:
         ends = np.cumsum([axis.width for axis in axes], dtype=int)
         self.axes = axes
+        self._widths = [axis.width for axis in axes]
         self.blocks = [slice(end - axis.width, end) for axis, end in zip(axes, ends, strict=True)]
         self.width = sum(axis.width for axis in axes)
         self.size = math.prod(float(axis.size) for axis in axes)
@@ -52,12 +53,9 @@ class Domain:
 
     def unseen(self, points: Floats, seen: Floats) -> Mask:
         """Which points differ from all those seen."""
-        from scipy.spatial import KDTree
+        from emo.space._repeats import far_from_all  # which loads numba
 
-        if len(seen) == 0:
-            return np.ones(len(points), dtype=bool)
-        tree = KDTree(seen / self._resolution)
-        return tree.query(points / self._resolution, p=np.inf, distance_upper_bound=1.0)[0] >= 1
+        return far_from_all(points / self._resolution, seen / self._resolution)
 
     def check(self) -> None:
         """Raise an InputError when no point meets the constraints."""
@@ -94,6 +92,11 @@ class Domain:
                 for moves, (axis, block) in zip(changed, self._split(points), strict=True)
             ]
         )
+
+    def crossed(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
+        """Each variable from either row at random; not always allowed."""
+        taken = rng.random((len(first), len(self.axes))) < 0.5
+        return np.where(np.repeat(taken, self._widths, axis=1), first, second)
 
     @cached_property
     def listing(self) -> Floats | None:
@@ -162,7 +165,7 @@ class Domain:
         return self.from_uniform(rng.random((count, len(self.axes))))
 
     def _by_column(self, by_axis: Sequence[float]) -> Floats:
-        return np.repeat(by_axis, [axis.width for axis in self.axes])
+        return np.repeat(by_axis, self._widths)
 
     def _split(self, points: Floats) -> list[tuple[Axis, Floats]]:
         return [

@@ -103,6 +103,9 @@ class _Subsets(SetAxis):
     def modelled(self) -> Mask:
         return np.arange(self.width) < self.width - self._k
 
+    def is_solution(self, value: Any) -> bool:
+        return isinstance(getattr(value, "indices", None), tuple)
+
     def check(self, value: Any) -> Any:
         sites = getattr(value, "indices", value)
         if isinstance(sites, str) or not isinstance(sites, Iterable):

@@ -82,8 +82,8 @@ class Space:
 
     def check(self, params: Any) -> Params:
         """A mapping, or a sequence in the variables' order, as a whole and valid mapping."""
-        if len(self.free) == 1 and (hasattr(params, "measured") or hasattr(params, "log_det")):
-            params = {self.free[0]: params}  # a layout or a sensor set, as a solver returned it
+        if len(self.free) == 1 and self.domain.axes[0].is_solution(params):
+            params = {self.free[0]: params}
         given = as_record("The point", params, list(self._axes))
         if unknown := [name for name in given if name not in self._axes]:
             raise InputError(
@@ -110,6 +110,17 @@ class Space:
         """Rows of the unit cube as named values."""
         columns = [axis.decode(self._block(name, points)) for name, axis in self._axes.items()]
         return [dict(zip(self._axes, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def along(self, params: Params, name: str, count: int) -> Floats:
+        """Rows at a point, but for one variable that rises through up to `count` of its values."""
+        axis = self._axes[name]
+        if axis.size <= count or not axis.ordered:
+            block = axis.everything()[:count]
+        else:
+            block = np.unique(axis.snap(np.linspace(0, 1, count)[:, np.newaxis]), axis=0)
+        rows = np.repeat(self.encode([params]), len(block), axis=0)
+        rows[:, self._blocks[name]] = block
+        return rows
 
     def central(self) -> Params:
         """An allowed point at or near the middle."""

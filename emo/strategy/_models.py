@@ -1,6 +1,7 @@
 """The models of one step: each objective, each constraint's slack, and the simulator's success."""
 
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,13 @@ from emo._types import Floats, Ints, Mask
 from emo.pareto._dominance import non_dominated
 from emo.pareto._sorting import ranks
 from emo.strategy._data import Memory, Results
+from emo.strategy._outliers import ordinary
 from emo.strategy._output_model import OutputModel
 from emo.strategy._refit import Fit
+from emo.surrogates._factor import Factor
 from emo.surrogates._likelihood import Recipe
+from emo.surrogates._prior import Prior
+from emo.surrogates._regression import Regression
 
 MOST_SAMPLES = 1_000  # a step costs the cube of this
 
@@ -18,19 +23,32 @@ MOST_SAMPLES = 1_000  # a step costs the cube of this
 # A close pair across the step would shrink the length scales until nothing is predicted, so they
 # get a floor and a firm prior.
 _SUCCESS = Recipe(
-    kernels=("matern32",), noisy=True, shortest=0.16, prior=5.0, evaluations=25, tolerance=1e-4
+    kernels=("matern32",),
+    noisy=True,
+    shortest=0.16,
+    prior=Prior(5.0),
+    evaluations=25,
+    tolerance=1e-4,
 )
+
+
+class Modelling(NamedTuple):
+    """How a study's outputs are modelled."""
+
+    recipe: Recipe
+    warps: bool
+    columns: Mask  # of a point, that the models see
+    regressor: Any  # predicts in the place of Kriging, unless it is None
+    factors: dict[str, Factor]  # of the last models, by key; a cache
 
 
 class Models:
     """Fitted on first use. Their hyperparameters start from the memory, and go back into it."""
 
-    def __init__(
-        self, results: Results, memory: Memory, recipe: Recipe, warps: bool, columns: Mask
-    ) -> None:
+    def __init__(self, results: Results, memory: Memory, modelling: Modelling) -> None:
         self.results = results
         self._fits = memory.setdefault("fits", {})
-        self._recipe, self._warps, self._columns = recipe, warps, columns
+        self._modelling = modelling
         self._rows = _most_useful(results)
         self.points = results.points[self._rows]
 
@@ -63,7 +81,7 @@ class Models:
     @cached_property
     def judged(self) -> tuple[Floats, Mask]:
         """Each result's objectives and feasibility: as told, or by the models under noise."""
-        if not self._recipe.noisy:
+        if not self._modelling.recipe.noisy:
             return self.results.objectives, self.results.feasible
         means, feasible = self.expected(self.results.points)
         return means, feasible & self.results.allowed
@@ -84,13 +102,25 @@ class Models:
     def expected(self, X: Floats) -> tuple[Floats, Mask]:
         """The predicted objectives at X, and whether the constraints are predicted to hold."""
         feasible = np.ones(len(X), dtype=bool)
+        if len(X) == 0:
+            return self.results.objectives[:0], feasible
         for model in self.slacks:
             feasible &= model.in_own_units(X)[0] >= 0
         return np.transpose([model.in_own_units(X)[0] for model in self.objectives]), feasible
 
     def of(self, y: Floats, key: str = "") -> OutputModel:
         """A model of any output, given its value for each result."""
-        return self._fitted(key, self.points, y[self._rows], len(y), self._recipe, self._warps)
+        how = self._modelling
+        model = self._fitted(key, self.points, y[self._rows], len(y), how.recipe, how.warps)
+        if how.regressor is None:
+            return model
+        # Kriging stays for what needs leave-one-out at every step: the evidence of a hard bound.
+        kept, slot = ordinary(y), f"regressor of {key}"
+        X = model.seen(self.results.points[kept])
+        regression = Regression(how.regressor, X, y[kept], self._fits.get(slot))
+        if key:
+            self._fits[slot] = regression.state
+        return model.using(regression, y[kept])
 
     @cached_property
     def _wild(self) -> Mask:
@@ -100,9 +130,10 @@ class Models:
         self, key: str, X: Floats, y: Floats, count: int, recipe: Recipe, warps: bool
     ) -> OutputModel:
         earlier = Fit.from_json(self._fits[key]) if key in self._fits else None
-        model = OutputModel(X, y, count, earlier, recipe, warps, self._columns)
+        columns, factors = self._modelling.columns, self._modelling.factors
+        model = OutputModel(X, y, count, earlier, recipe, warps, columns, factors.get(key))
         if key:
-            self._fits[key] = model.fit
+            self._fits[key], factors[key] = model.fit, model.factor
         return model
 
 

@@ -14,6 +14,11 @@ _HEAVY_TAIL = 30.0  # range over interquartile range
 def ordinary(values: Floats) -> Mask:
     """False for up to a third of the values at each end, when a wide gap sets them apart."""
     levels = np.unique(values) / 2  # distinct, so that a repeated penalty counts once
+    n = len(levels)
+    if n < _LEAST_COUNT or (levels[-1] - levels[0]) / _GAP_ABOVE <= np.ptp(
+        levels[n // 3 : -(n // 3)]
+    ):
+        return np.ones(len(values), dtype=bool)  # the usual case, quickly: no gap is wide enough
     for _ in range(2):  # an outlier at one end hides one at the other
         levels = _cut_top(levels, _GAP_ABOVE)
         levels = -_cut_top(-levels[::-1], _GAP_BELOW)[::-1]

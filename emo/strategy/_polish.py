@@ -8,44 +8,46 @@ from collections.abc import Callable
 
 import numpy as np
 
+from emo._compile import compiled
 from emo._types import Floats, Mask
 
 ROUNDS = 20
 _FIRST_STEP, _LONGEST_STEP = 0.03, 0.3
-_LEAST_GAIN = 1e-2  # in the log of the criterion
+_LEAST_GAIN = 4e-3  # in the log of the criterion
 _PATIENCE = 2
 
 ScoreWithGradient = Callable[[Floats], tuple[Floats, Floats]]
 
 
-def polish(score: ScoreWithGradient, starts: Floats, movable: Mask) -> Floats:
-    """Better points near the (c, d) starts, changing the movable columns only."""
-    x = starts.copy()
+def polish(score: ScoreWithGradient, starts: Floats, movable: Mask) -> tuple[Floats, Floats]:
+    """Better points near the (c, d) starts, changing the movable columns only, and their scores."""
+    x, (c, d) = starts.copy(), starts.shape
     value, gradient = score(x)
     slope = np.abs(gradient * _free(x, gradient, movable)).max(axis=1)
     # The inverse of the negated Hessian, (c, d, d).
-    inverse = np.eye(x.shape[1]) * (_FIRST_STEP / (slope + 1e-12))[:, np.newaxis, np.newaxis]
-    length = np.ones(len(x))
+    inverse = np.eye(d) * (_FIRST_STEP / (slope + 1e-12))[:, np.newaxis, np.newaxis]
+    length = np.ones(c)
     # A small promise may only mean that a flat direction is not yet learnt, so it must repeat.
-    idle = np.zeros(len(x), dtype=int)
+    idle = np.zeros(c, dtype=int)
     for _ in range(ROUNDS):
         free = _free(x, gradient, movable)
-        step = free * np.einsum("cij,cj->ci", inverse, free * gradient)
-        step *= (length / np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1))[:, np.newaxis]
-        promise = np.einsum("ci,ci->c", step, gradient)
-        idle = np.where(promise > _LEAST_GAIN, 0, idle + 1)
-        on = np.flatnonzero((idle <= _PATIENCE) & (promise > 0))
+        step = _steps(inverse, gradient, free, length)
+        promise = np.vecdot(step, gradient)
+        idle = (idle + 1) * (promise <= _LEAST_GAIN)
+        on = ((idle <= _PATIENCE) & (promise > 0)).nonzero()[0]
         if len(on) == 0:
             break
-        trial = (x[on] + step[on]).clip(0, 1)
-        trial_value, trial_gradient = score(trial)
-        better = trial_value > value[on]
-        length[on] = np.where(better, np.minimum(3 * length[on], 1), length[on] / 4)
-        on, trial, trial_gradient = on[better], trial[better], trial_gradient[better]
-        change = (gradient[on] - trial_gradient) * free[on]
-        inverse[on] = _updated(inverse[on], trial - x[on], change)
-        x[on], value[on], gradient[on] = trial, trial_value[better], trial_gradient
-    return x
+        trial = np.minimum(np.maximum((x + step)[on], 0.0), 1.0)
+        for i, point, its_value, its_gradient in zip(
+            on.tolist(), trial, *score(trial), strict=True
+        ):
+            if its_value > value[i]:
+                _learn(inverse[i], point - x[i], (gradient[i] - its_gradient) * free[i])
+                x[i], value[i], gradient[i] = point, its_value, its_gradient
+                length[i] = min(3 * length[i], 1)
+            else:
+                length[i] /= 4
+    return x, value
 
 
 def _free(x: Floats, gradient: Floats, movable: Mask) -> Mask:
@@ -53,11 +55,26 @@ def _free(x: Floats, gradient: Floats, movable: Mask) -> Mask:
     return movable & np.where(gradient < 0, x > 0, x < 1)
 
 
-def _updated(inverse: Floats, s: Floats, y: Floats) -> Floats:
-    """The BFGS update for steps s and gradient changes y. Without curvature, steps get bolder."""
-    curvature = np.einsum("ci,ci->c", s, y)
-    concave = curvature > 1e-12
-    rho = (concave / np.where(concave, curvature, 1.0))[:, np.newaxis, np.newaxis]
-    left = np.eye(s.shape[1]) - rho * s[:, :, np.newaxis] * y[:, np.newaxis]
-    updated = left @ inverse @ left.mT + rho * s[:, :, np.newaxis] * s[:, np.newaxis]
-    return updated * np.where(concave, 1.0, 3.0)[:, np.newaxis, np.newaxis]
+def _steps(inverse: Floats, gradient: Floats, free: Mask, length: Floats) -> Floats:
+    """Newton's steps in the free columns, cut to the longest allowed and then to `length`."""
+    step = free * np.vecdot(inverse, (free * gradient)[:, np.newaxis])
+    return step * (length / np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1))[:, np.newaxis]
+
+
+@compiled
+def _learn(inverse: Floats, s: Floats, y: Floats) -> None:
+    """The BFGS update for a step s and a gradient change y. Without curvature, steps get bolder."""
+    d = len(s)
+    curvature, weighted, moved = 0.0, 0.0, np.zeros(d)
+    for i in range(d):
+        for j in range(d):
+            moved[i] += inverse[i, j] * y[j]
+        curvature += s[i] * y[i]
+        weighted += moved[i] * y[i]
+    for i in range(d):
+        for j in range(d):
+            if curvature > 1e-12:
+                outer = (1 + weighted / curvature) * s[i] * s[j]
+                inverse[i, j] += (outer - moved[i] * s[j] - s[i] * moved[j]) / curvature
+            else:
+                inverse[i, j] *= 3

@@ -11,15 +11,18 @@ from emo.errors import ApproximationWarning, Exhausted
 from emo.space._domain import Domain
 from emo.strategy._data import Memory, Results
 from emo.strategy._goal import MOST_BOXES, Goal
-from emo.strategy._models import MOST_SAMPLES, Models
+from emo.strategy._models import MOST_SAMPLES, Modelling, Models
 from emo.strategy._score import Factor, Feasibility, Safety, Score, Walls
 from emo.strategy._search import candidates, maximise
 from emo.strategy._settings import EMO
 from emo.strategy._start import default_size, fill_gap, latin_start
+from emo.strategy._surrogate import Absent, is_kriging
 from emo.surrogates._likelihood import Recipe
+from emo.surrogates._prior import Prior
 
-_PRIOR = 1.0
-_EVALUATIONS, _TOLERANCE = 25, 1e-4
+_PRIOR = Prior(typical=1.0, alike=0.6)
+_HEAT, _EVALUATIONS, _TOLERANCE = 5, 25, 1e-4
+_MOST_EFFECTS = 64  # inputs; with more, their features would cost more than all else
 _SEEDS_WITHOUT_FRONT = 5
 _DEEP_BATCH = 8  # pending points
 
@@ -32,14 +35,7 @@ class Proposer:
     ) -> None:
         self._settings, self._domain, self._seed = settings, domain, seed
         self._goal = Goal(settings, reference, weights)
-        given = settings.surrogate
-        recipe = Recipe() if given is None else given._recipe(np.ones(domain.modelled.sum()))
-        self._recipe = recipe._replace(
-            noisy=recipe.noisy or settings.noisy,
-            prior=_PRIOR,
-            evaluations=_EVALUATIONS,
-            tolerance=_TOLERANCE,
-        )
+        self._modelling = _modelling(settings, domain)
         self._design: tuple[int, Floats] | None = None
         self._models: Models | None = None
         self._said: set[str] = set()
@@ -56,7 +52,7 @@ class Proposer:
                 return self._explore(size, seen, rng)[np.newaxis]
             if self._models is None or self._models.results is not results:
                 self._models = self.models(results, memory)
-            score = self._score(self._models, pending, step)
+            score = self.score(self._models, pending, step)
             barred = seen[:0] if self._settings.noisy else seen
             earlier = np.reshape(memory.get("runners_up", []), (-1, self._domain.width))
             # Deep in a batch the means are as before, and the runners-up still good.
@@ -68,11 +64,14 @@ class Proposer:
 
     def models(self, results: Results, memory: Memory) -> Models:
         """The models of at least one result."""
-        if len(results.points) > MOST_SAMPLES:
-            self._say_once(f"The models use the {MOST_SAMPLES:,} most useful of the results.")
-        # A warp would bend the paper's distances, and turn a noisy output's mean into its median.
-        warps = self._settings.criterion == "ehvi" and not self._recipe.noisy
-        return Models(results, memory, self._recipe, warps, self._domain.modelled)
+        if isinstance(self._settings.surrogate, Absent):
+            self._say_once(self._settings.surrogate.explanation)
+        if len(results.points) > MOST_SAMPLES and self._modelling.regressor is None:
+            self._say_once(
+                f"The models use the {MOST_SAMPLES:,} most useful of the results. "
+                "The surrogate emo.GPyTorch, of the extra 'torch', takes them all."
+            )
+        return Models(results, memory, self._modelling)
 
     def _design_size(self, budget: int | None) -> int:
         initial = self._settings.initial
@@ -90,7 +89,8 @@ class Proposer:
                 raise
             return self._domain.sample(1, rng)[0]
 
-    def _score(self, models: Models, pending: Floats, step: int) -> Score:
+    def score(self, models: Models, pending: Floats, step: int) -> Score:
+        """What a step maximises."""
         criterion = self._goal.criterion(models, pending, step)
         if self._goal.approximate:
             self._say_once(
@@ -110,6 +110,23 @@ class Proposer:
         if message not in self._said:
             self._said.add(message)
             warnings.warn(message, ApproximationWarning, stacklevel=1)
+
+
+def _modelling(settings: EMO, domain: Domain) -> Modelling:
+    given, d = settings.surrogate, int(domain.modelled.sum())
+    recipe = given._recipe(np.ones(d)) if is_kriging(given) else Recipe()
+    recipe = recipe._replace(
+        noisy=recipe.noisy or settings.noisy,
+        prior=_PRIOR,
+        effects=len(recipe.kernels) > 1 and recipe.length_scale is None and 1 < d <= _MOST_EFFECTS,
+        evaluations=_EVALUATIONS,
+        heat=_HEAT,
+        tolerance=_TOLERANCE,
+    )
+    regressor = None if is_kriging(given) or isinstance(given, Absent) else given
+    # A warp would bend the paper's distances, and turn a noisy output's mean into its median.
+    warps = settings.criterion == "ehvi" and not recipe.noisy and regressor is None
+    return Modelling(recipe, warps, domain.modelled, regressor, {})
 
 
 def _seeds(models: Models) -> Floats:

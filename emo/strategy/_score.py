@@ -40,10 +40,10 @@ class Feasibility:
         return log_ndtr((mean - self._zero) / std)
 
     def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
-        mean, std, mean_gradient, std_gradient = self._model.gradients(X)
-        z = (mean - self._zero) / std
+        mean, std = self._model.jets(X)
+        z = (mean[:, :1] - self._zero) / std[:, :1]
         value, by_z = log_cdf(z)
-        return value, (by_z / std * (mean_gradient.T - z * std_gradient.T)).T
+        return value[:, 0], by_z / std[:, :1] * (mean[:, 1:] - z * std[:, 1:])
 
 
 class Safety:
@@ -64,12 +64,12 @@ class Safety:
         return log_ndtr(_SAFETY_STEEPNESS * (self._z(X) - self._margin))
 
     def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
-        mean, std, mean_gradient, std_gradient = self._model.gradients(X)
-        spread = np.hypot(std, self._model.noise)
-        z = mean / spread
-        z_gradient = (mean_gradient.T - z * (std / spread) * std_gradient.T) / spread
+        mean, std = self._model.jets(X)
+        spread = np.hypot(std[:, :1], self._model.noise)
+        z = mean[:, :1] / spread
+        z_gradient = (mean[:, 1:] - z * (std[:, :1] / spread) * std[:, 1:]) / spread
         value, slope = log_cdf(_SAFETY_STEEPNESS * (z - self._margin))
-        return value, (_SAFETY_STEEPNESS * slope * z_gradient).T
+        return value[:, 0], _SAFETY_STEEPNESS * slope * z_gradient
 
     def _z(self, X: Floats) -> Floats:
         mean, std = self._model.predict(X)
@@ -128,10 +128,9 @@ class Score:
         """The score of each row, and its (c, d) gradient."""
         terms = [factor.log_with_gradient(X) for factor in self._factors]
         if self._criterion is not None:
-            predictions = [model.gradients(X) for model in self._models]
-            mean, std, mean_gradient, std_gradient = map(np.array, zip(*predictions, strict=True))
-            value, by_mean, by_std = self._criterion.log_with_slopes(mean.T, std.T, self._tails)
-            gradient = np.einsum("cm,mcd->cd", by_mean, mean_gradient)
-            terms.append((value, gradient + np.einsum("cm,mcd->cd", by_std, std_gradient)))
+            jets = np.array([model.jets(X) for model in self._models])  # (m, 2, c, 1 + d)
+            mean, std = jets[:, 0, :, 0].T, jets[:, 1, :, 0].T
+            value, *slopes = self._criterion.log_with_slopes(mean, std, self._tails)
+            terms.append((value, np.einsum("kcm,mkcd->cd", slopes, jets[..., 1:])))
         values, gradients = zip(*terms, strict=True)
         return sum(values[1:], values[0]), sum(gradients[1:], gradients[0])

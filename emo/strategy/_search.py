@@ -1,6 +1,7 @@
 """Maximising the score over the domain: screen many candidates, then refine the best few."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from emo._types import Floats
 from emo.errors import Exhausted
@@ -8,7 +9,7 @@ from emo.space._domain import Domain
 from emo.strategy._polish import polish
 from emo.strategy._score import Score
 
-_SPREAD, _NEARBY = 110, 186  # candidates anywhere, and near the best points so far
+_SPREAD, _NEARBY, _CROSSED = 50, 100, 70  # candidates: anywhere, near a seed, and of two seeds
 _STARTS = 5
 _START_SEPARATION = 0.05
 _RUNNERS_UP = 24
@@ -24,13 +25,14 @@ def candidates(
     rng: np.random.Generator,
     share: float,
 ) -> Floats:
-    """Allowed, unseen points: all over the domain, near the seeds, and earlier runners-up."""
+    """Allowed, unseen points: all over the domain, from the seeds, and earlier runners-up."""
     if domain.size > _SCORE_ALL_UP_TO:
         centres = seeds[rng.integers(len(seeds), size=round(share * _NEARBY))]
         nearby = domain.neighbours(centres, 10 ** rng.uniform(-2, -0.3, len(centres)), rng)
-        points = _admissible(
-            domain, np.vstack([earlier, nearby, domain.sample(round(share * _SPREAD), rng)]), seen
-        )
+        first, second = seeds[rng.integers(len(seeds), size=(2, round(share * _CROSSED)))]
+        crossed = domain.crossed(first, second, rng)
+        spread = domain.sample(round(share * _SPREAD), rng)
+        points = _admissible(domain, np.vstack([earlier, nearby, crossed, spread]), seen)
         if len(points) >= _STARTS:
             return points
     return unseen_sample(domain, _SCORE_ALL_UP_TO, seen, rng)
@@ -64,19 +66,27 @@ def maximise(
     if domain.size <= _SCORE_ALL_UP_TO:
         return points[0], points[:0]
     leaders = _separated(points, _RUNNERS_UP)
-    finalists = best = leaders[:_STARTS]
+    best = leaders[:_STARTS]
     if not domain.continuous.all():
         if domain.ordered.any():  # as if integers were real
-            relaxed = domain.snap(polish(score.with_gradient, best, domain.ordered))
+            relaxed = domain.snap(polish(score.with_gradient, best, domain.ordered)[0])
             best = np.vstack([best, _admissible(domain, relaxed, seen)])
-        finalists = best = _wander(score, best, domain, seen, rng)
+        best = _wander(score, best, domain, seen, rng)
     if domain.continuous.any():
-        polished = polish(score.with_gradient, best, domain.continuous)
-        if domain.slacks is not None:
-            polished = _retreat(polished, best, domain)
-        finalists = np.vstack([_admissible(domain, polished, seen), best[:1]])
-    finalists = finalists[np.argsort(-score(finalists), kind="stable")]
-    return finalists[0], np.vstack([finalists[1:], leaders[_STARTS:]])
+        best = _polished(score, best, domain, seen)
+    return best[0], np.vstack([best[1:], leaders[_STARTS:]])
+
+
+def _polished(score: Score, starts: Floats, domain: Domain, seen: Floats) -> Floats:
+    """The admissible ends of a climb from each of the ranked starts, ranked."""
+    points, values = polish(score.with_gradient, starts, domain.continuous)
+    if domain.slacks is not None or not domain.unseen(points, seen).all():
+        # The first start may now be the best, and the climb's values hold the walls.
+        points = np.vstack(
+            [_admissible(domain, _retreat(points, starts, domain), seen), starts[:1]]
+        )
+        values = score(points)
+    return points[np.argsort(-values, kind="stable")]
 
 
 def _wander(
@@ -102,7 +112,7 @@ def _retreat(points: Floats, starts: Floats, domain: Domain) -> Floats:
 def _separated(ranked: Floats, count: int) -> Floats:
     """The first points of the ranking that do not lie close to an earlier one."""
     ranked = ranked[: 4 * count]
-    close = np.abs(ranked[:, np.newaxis] - ranked).max(axis=2) < _START_SEPARATION
+    close = cdist(ranked, ranked, "chebyshev") < _START_SEPARATION
     return ranked[~np.tril(close, -1).any(axis=1)][:count]
 
 

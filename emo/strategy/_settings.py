@@ -9,6 +9,7 @@ import numpy as np
 from emo._checks import as_count, as_flag, as_number, check_option, is_number, shown
 from emo.errors import InputError
 from emo.pareto._decompose import as_xi
+from emo.strategy import _surrogate
 
 CRITERIA = ("ehvi", "ei", "poi")
 MAX_INITIAL = 5_000
@@ -35,8 +36,9 @@ class EMO:
     initial : int or points, optional
         The size of the starting Latin hypercube, or the starting points in the variables' units.
         A Latin hypercube from `emo.design` is stretched from the unit cube onto the variables.
-    surrogate : Kriging, optional
-        Its kernel, trend and length scales are used for every output.
+    surrogate : Kriging, GPyTorch or a scikit-learn regressor, optional
+        Each output gets a copy of it. A regressor's ``predict`` must take ``return_std``; it sees
+        points in the unit cube and standardised values.
     noisy : bool
         The simulator's results vary between runs. The models then estimate that noise, a point may
         be repeated, and the front is judged by the models' means.
@@ -59,7 +61,7 @@ class EMO:
             "xi": as_xi(self.xi),
             "weights": _as_weights(self.weights),
             "initial": _as_initial(self.initial),
-            "surrogate": _as_surrogate(self.surrogate),
+            "surrogate": _surrogate.checked(self.surrogate),
             "noisy": as_flag("noisy", self.noisy),
         }
         for name, value in checked.items():
@@ -72,20 +74,13 @@ class EMO:
 def describe(strategy: EMO) -> dict[str, Any]:
     """The options as plain data."""
     description = {field.name: getattr(strategy, field.name) for field in fields(strategy)}
-    if strategy.surrogate is not None:
-        options = strategy.surrogate.get_params()
-        description["surrogate"] = {name: np.asarray(v).tolist() for name, v in options.items()}
-    return description
+    return description | {"surrogate": _surrogate.describe(strategy.surrogate)}
 
 
-def from_description(description: Mapping[str, Any]) -> EMO:
-    """The inverse of `describe`."""
-    options = dict(description)
-    if options.get("surrogate") is not None:
-        from emo.surrogates._kriging import Kriging
-
-        options["surrogate"] = Kriging(**options["surrogate"])
-    return EMO(**options)
+def from_description(description: Mapping[str, Any], at_hand: Any = None) -> EMO:
+    """The inverse of `describe`. A surrogate that cannot be stored must be `at_hand`."""
+    surrogate = _surrogate.from_description(description.get("surrogate"), at_hand)
+    return EMO(**{**description, "surrogate": surrogate})
 
 
 def _as_weights(weights: Any) -> list[float] | dict[str, float] | None:
@@ -111,14 +106,3 @@ def _as_initial(initial: Any) -> int | list[Any] | None:
         raise InputError(f"initial must be a count or a list of points; got {shown(initial)}.")
     as_count("The number of initial points", len(points), 0, MAX_INITIAL)
     return [point.tolist() if isinstance(point, np.ndarray) else point for point in points]
-
-
-def _as_surrogate(surrogate: Any) -> Any:
-    if surrogate is None:
-        return None
-    from emo.surrogates._kriging import Kriging
-
-    if not isinstance(surrogate, Kriging):
-        raise InputError(f"surrogate must be an emo.Kriging; got {shown(surrogate)}.")
-    surrogate._check_options()
-    return Kriging(**surrogate.get_params())

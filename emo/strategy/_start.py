@@ -12,8 +12,8 @@ _FILL_CANDIDATES = 512
 
 
 def default_size(d: int, budget: int | None) -> int:
-    """Enough points for a first estimate of d length scales, and at most 2/3 of the budget."""
-    size = min(2 * d + 2, d + 10)
+    """Just enough points to tell each input's slope, and at most 2/3 of the budget."""
+    size = d + 3
     return size if budget is None else min(size, max(2 * budget // 3, 2))
 
 

@@ -16,6 +16,7 @@ from emo.space._space import Space, as_variables
 from emo.space._variables import Choice, Fixed, Integer, Real, Variable
 from emo.strategy import _settings
 from emo.strategy._settings import EMO
+from emo.strategy._surrogate import is_kriging
 from emo.study._outputs import Outputs, as_goals
 from emo.study._trial import Record
 
@@ -53,15 +54,17 @@ class Definition:
         self.seed = as_count("seed", seed)
 
     @classmethod
-    def from_description(cls, description: Mapping[str, Any]) -> "Definition":
-        """The inverse of `describe`."""
+    def from_description(
+        cls, description: Mapping[str, Any], surrogate: Any = None
+    ) -> "Definition":
+        """The inverse of `describe`, given the surrogate if that cannot be stored."""
         variables = {name: _variable(**fields) for name, fields in description["variables"]}
         return cls(
             variables,
             dict(description["objectives"]),
             description["constraints"],
             description["reference"],
-            _settings.from_description(description["strategy"]),
+            _settings.from_description(description["strategy"], surrogate),
             description["seed"],
         )
 
@@ -122,7 +125,7 @@ class Definition:
         if isinstance(strategy.initial, list):
             options["initial"] = self._stretched(strategy.initial)
             options["initial"] = [self._initial(*pair) for pair in enumerate(options["initial"])]
-        if strategy.surrogate is not None and strategy.surrogate.length_scale is not None:
+        if is_kriging(strategy.surrogate) and strategy.surrogate.length_scale is not None:
             strategy.surrogate._recipe(np.ones(self.space.domain.modelled.sum()))
         return EMO(**options)
 

@@ -29,6 +29,7 @@ class Ledger:
         self.revision = 0
         self.uid: str | None = None
         self._description: Any = None
+        self._surrogate: Any = None  # as given here, since a user's own cannot be stored
         self._lock = threading.RLock()
         self._open: Transaction | None = None
 
@@ -57,12 +58,20 @@ class Ledger:
         with self.session():
             pass
 
+    def copy_in_memory(self) -> "Ledger":
+        """A current copy, which later changes do not reach."""
+        copy = Ledger(self.store.copy_in_memory())
+        copy._surrogate = self._surrogate
+        copy.refresh()
+        return copy
+
     def define(self, variables: Any, objectives: Any, **options: Any) -> None:
         """Start the study, or change it as far as its trials allow. None keeps a stored option."""
         variables, goals = as_variables(variables), as_goals(objectives)
         given = {name: value for name, value in options.items() if value is not None}
         if isinstance(given.get("constraints"), Iterator):
             given["constraints"] = list(given["constraints"])
+        self._surrogate = getattr(given.get("strategy"), "surrogate", None)
         if not self.store.exists():
             Definition(variables, goals, **given)  # bad input leaves no file behind
         self.store.create()
@@ -165,7 +174,7 @@ class Ledger:
         if uid != self.uid or transaction.revision() < self.revision:  # the file was replaced
             self.uid, self.records, self.revision = uid, [], 0
         if description != self._description:
-            self.definition = Definition.from_description(description)
+            self.definition = Definition.from_description(description, self._surrogate)
             self._description = description
         self._read_changes(transaction)
 

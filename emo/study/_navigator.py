@@ -9,6 +9,7 @@ import numpy as np
 
 from emo._types import Floats
 from emo.errors import Exhausted
+from emo.space._space import Space
 from emo.strategy._data import Memory, Results
 from emo.study._definition import Definition
 from emo.study._ledger import Ledger
@@ -25,6 +26,8 @@ class Navigator:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._built: tuple[Definition, Proposer] | None = None
+        self._modelled: tuple[Any, Models] | None = None
+        self._encoded: tuple[list[Record], Space, Floats] | None = None
 
     def propose(self, count: int, source: Source, budget: int | None = None) -> list[Record]:
         """Store `count` pending trials, or as many as the space still has."""
@@ -45,8 +48,21 @@ class Navigator:
 
     def models(self) -> "Models":
         """The models of the results so far. Looking at them has no effect on later points."""
-        with self._ledger.session() as transaction:
-            return self._proposer().models(self.results(), transaction.get("memory"))
+        ledger = self._ledger
+        with ledger.session() as transaction:
+            state = ledger.uid, ledger.revision, ledger.definition
+            if self._modelled is None or self._modelled[0] != state:
+                models = self._proposer().models(self.results(), transaction.get("memory"))
+                self._modelled = state, models
+            return self._modelled[1]
+
+    def log_criterion(self, X: Floats) -> Floats:
+        """What the next `propose` maximises, at rows of the unit cube; NaN where not allowed."""
+        ledger = self._ledger
+        with ledger.session():
+            pending = self._points(ledger.having("pending"))
+            score = self._proposer().score(self.models(), pending, len(ledger.records))
+            return np.where(ledger.definition.space.domain.allowed(X), score(X), np.nan)
 
     def results(self) -> Results:
         """The finished trials as arrays."""
@@ -73,7 +89,15 @@ class Navigator:
             pending = np.vstack([pending, space.encode([params])])
 
     def _points(self, records: Sequence[Record]) -> Floats:
-        return self._ledger.definition.space.encode([record.params for record in records])
+        """The records' rows of the unit cube. Each is encoded once, since a point never changes."""
+        every, space = self._ledger.records, self._ledger.definition.space
+        if self._encoded is None or self._encoded[0] is not every or self._encoded[1] is not space:
+            self._encoded = every, space, np.empty((0, space.domain.width))
+        rows = self._encoded[2]
+        if new := every[len(rows) :]:
+            rows = np.vstack([rows, space.encode([record.params for record in new])])
+            self._encoded = every, space, rows
+        return rows[[record.id for record in records]]
 
     def _given_points(self) -> list[dict[str, Any]]:
         """The user's initial points that are not yet trials."""

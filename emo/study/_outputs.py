@@ -93,7 +93,7 @@ class Outputs:
 
     def minimised(self, rows: Sequence[Mapping[str, Any]]) -> Floats:
         """The (n, m) objectives, with those to maximise negated and NaN for a missing one."""
-        table = [[row.get(name, np.nan) for name in self.objectives] for row in rows]
+        table = [row.get(name, math.nan) for row in rows for name in self.objectives]
         return np.array(table, dtype=float).reshape(-1, len(self.objectives)) * self.signs
 
 

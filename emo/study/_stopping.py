@@ -6,6 +6,7 @@ from typing import Any
 from emo._checks import as_count, as_number, as_seconds
 from emo.errors import InputError
 from emo.study._analysis import Analysis
+from emo.study._history import recent_gain
 from emo.study._ledger import MAX_TRIALS
 
 MAX_FIRST_FAILURES = 6
@@ -39,6 +40,5 @@ class Limits:
             return "budget"
         if time.monotonic() >= self.deadline:
             return "time"
-        if self._plateau is not None and analysis.stalled(self._plateau, self._tolerance):
-            return "plateau"
-        return None
+        gain = None if self._plateau is None else recent_gain(analysis, self._plateau)
+        return "plateau" if gain is not None and gain <= self._tolerance else None

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any, overload
 from emo._checks import as_count, as_function, shown
 from emo.errors import InputError
 from emo.strategy._settings import EMO
-from emo.study._analysis import Analysis, Prediction
+from emo.study._analysis import Analysis
+from emo.study._insight import Prediction
 from emo.study._ledger import Ledger
 from emo.study._outputs import failure
 from emo.study._rows import trial_table
 from emo.study._run import Run, only_run
 from emo.study._stopping import Limits
 from emo.study._store import Store
+from emo.study._summary import as_html
 from emo.study._trial import Outcome, Record, Trial
 from emo.study._workers import Crew
 
@@ -65,7 +67,7 @@ class Study:
         path: str | os.PathLike[str] | None = None,
         seed: int | None = None,
     ) -> None:
-        self._attach(Store(None if path is None else _as_path(path)))
+        self._attach(Store(None if path is None else as_path(path)))
         self._ledger.define(
             variables,
             objectives,
@@ -78,7 +80,7 @@ class Study:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Study":
         """The study in an existing file, with the settings that it stores."""
-        study = cls._on(Store(_as_path(path)))
+        study = cls._on(Store(as_path(path)))
         study._ledger.refresh()
         if study._ledger.uid is None:
             raise InputError(f"{path} holds no study yet. Create it with emo.Study(...).")
@@ -257,6 +259,10 @@ class Study:
         objectives = self._ledger.definition.outputs.objectives
         return f"<Study of {', '.join(objectives)}: {', '.join(counts)}>"
 
+    def _repr_html_(self) -> str:
+        with self._ledger.session():
+            return as_html(self._analysis)
+
     @classmethod
     def _on(cls, store: Store) -> "Study":
         study = cls.__new__(cls)
@@ -272,7 +278,8 @@ class Study:
         return self._analysis.trials([record])[0]
 
 
-def _as_path(path: object) -> Path:
+def as_path(path: object) -> Path:
+    """The user's path, made absolute."""
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f"path must name a file, such as 'bracket.emo'; got {shown(path)}.")
     return Path(path).expanduser().absolute()  # the simulator may change the working folder

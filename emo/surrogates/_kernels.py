@@ -20,10 +20,10 @@ _LARGEST_EXPONENT = 100.0
 
 
 class Kernel(NamedTuple):
-    """ψ(q) and its decay. Both may overwrite q."""
+    """ψ(q), and ψ(q) with its decay. Both may overwrite q."""
 
     correlation: Callable[[Floats], Floats]
-    decay: Callable[[Floats], Floats]
+    with_decay: Callable[[Floats], tuple[Floats, Floats]]
 
 
 def _matern32(q: Floats) -> Floats:
@@ -35,8 +35,10 @@ def _matern32(q: Floats) -> Floats:
     return psi
 
 
-def _matern32_decay(q: Floats) -> Floats:
-    return 3 * _falloff(_root(3.0, q))
+def _matern32_with_decay(q: Floats) -> tuple[Floats, Floats]:
+    a = _root(3.0, q)
+    falloff = _falloff(a)
+    return (1 + a) * falloff, 3 * falloff
 
 
 def _matern52(q: Floats) -> Floats:
@@ -47,15 +49,22 @@ def _matern52(q: Floats) -> Floats:
     return psi
 
 
-def _matern52_decay(q: Floats) -> Floats:
+def _matern52_with_decay(q: Floats) -> tuple[Floats, Floats]:
     a = _root(5.0, q)
-    return (5 / 3) * (1 + a) * _falloff(a)
+    falloff = _falloff(a)
+    first_two = (1 + a) * falloff
+    return first_two + a * a * (1 / 3) * falloff, (5 / 3) * first_two
 
 
 def _gaussian(q: Floats) -> Floats:
     """exp(−q/2), which is its own decay."""
-    q *= 0.5
-    return _falloff(q)
+    q *= -0.5
+    return np.exp(np.maximum(q, -_LARGEST_EXPONENT, out=q), out=q)
+
+
+def _gaussian_with_decay(q: Floats) -> tuple[Floats, Floats]:
+    psi = _gaussian(q)
+    return psi, psi
 
 
 def _root(factor: float, q: Floats) -> Floats:
@@ -69,7 +78,7 @@ def _falloff(a: Floats) -> Floats:
 
 
 KERNELS = {
-    "matern32": Kernel(_matern32, _matern32_decay),
-    "matern52": Kernel(_matern52, _matern52_decay),
-    "gaussian": Kernel(_gaussian, _gaussian),
+    "matern32": Kernel(_matern32, _matern32_with_decay),
+    "matern52": Kernel(_matern52, _matern52_with_decay),
+    "gaussian": Kernel(_gaussian, _gaussian_with_decay),
 }

@@ -10,11 +10,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from emo._checks import as_flag, as_floats, as_input_error, as_number, check_option, shown
 from emo._types import Floats
 from emo.errors import InputError
+from emo.surrogates._correlation import LEAST_NUGGET
+from emo.surrogates._factor import Factor
 from emo.surrogates._kernels import KERNELS
 from emo.surrogates._likelihood import Recipe, fit_afresh
 from emo.surrogates._posterior import Posterior
-from emo.surrogates._scaling import centre_and_scale
-from emo.surrogates._system import LEAST_NUGGET
+from emo.surrogates._scaling import standardised
 from emo.surrogates._trend import TRENDS
 
 
@@ -81,35 +82,34 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
         self._span = np.where(span > 0, span, 1.0)
         unit = (samples - self._origin) / self._span
         recipe = self._recipe(self._span)
-        outputs = np.asarray(values, dtype=float).reshape(len(unit), -1).T
-        self._centre, self._scale = np.transpose([centre_and_scale(y) for y in outputs])
-        standard = (outputs - self._centre[:, np.newaxis]) / self._scale[:, np.newaxis]
-        self._models = [Posterior(unit, y, fit_afresh(unit, y, recipe)) for y in standard]
+        self._outputs = np.array(values, dtype=float).reshape(len(unit), -1).T
+        self._models = [
+            Posterior(Factor.of(unit, fit_afresh(unit, standardised(y), recipe)), y)
+            for y in self._outputs
+        ]
         self._publish()
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The mean at each row of ``X``, and with `return_std` its standard deviation."""
         unit = self._unit(X)
-        mean, variance = np.stack([model.predict(unit) for model in self._models], axis=-1)
-        mean = self._by_output(self._centre + self._scale * mean)
-        return (mean, self._by_output(self._scale * np.sqrt(variance))) if return_std else mean
+        mean, std = self._stacked([model.predict(unit) for model in self._models])
+        return (mean, std) if return_std else mean
 
     def predict_gradient(self, X: ArrayLike) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the variance, each (c, d) or (c, d, outputs)."""
         unit = self._unit(X)
-        found = [model.gradients(unit) for model in self._models]
-        of_mean = np.stack([g.mean_gradient / self._span for g in found], axis=-1)
-        of_variance = np.stack([g.variance_gradient / self._span for g in found], axis=-1)
-        return self._by_output(of_mean * self._scale), self._by_output(of_variance * self._scale**2)
+        mean, std = np.stack([model.jets(unit) for model in self._models], axis=-1)
+        gradients = np.array([mean[:, 1:], 2 * std[:, :1] * std[:, 1:]]) / self._span[:, np.newaxis]
+        return self._stacked(np.moveaxis(gradients, -1, 0))
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """For each sample, its value minus the prediction from the others, and that error's
         standard deviation. In closed form: the trend is refitted, the hyperparameters are not.
         """
         check_is_fitted(self)
-        residual, variance = np.stack([model.leave_one_out() for model in self._models], axis=-1)
-        return self._by_output(self._scale * residual), self._by_output(self._scale * variance**0.5)
+        found = zip(self._outputs, (model.left_out() for model in self._models), strict=True)
+        return self._stacked([(y - mean, std) for y, (mean, std) in found])
 
     def _check_options(self) -> None:
         check_option("kernel", self.kernel, ("auto", *KERNELS))
@@ -140,13 +140,13 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
         def each(values: list[Any]) -> Any:
             return values[0] if self._one_output else np.array(values)
 
-        pairs = list(zip(self._models, self._scale.tolist(), strict=True))
-        self.kernel_ = each([model.theta.kernel for model in self._models])
-        self.trend_ = each([model.theta.trend for model in self._models])
-        self.length_scale_ = each([model.theta.length_scale * self._span for model in self._models])
-        self.nugget_ = each([model.theta.nugget for model in self._models])
-        self.variance_ = each([model.variance * scale * scale for model, scale in pairs])
-        self.log_likelihood_ = each([m.log_likelihood - len(m.X) * np.log(s) for m, s in pairs])
+        thetas = [model.factor.correlation.theta for model in self._models]
+        self.kernel_ = each([theta.kernel for theta in thetas])
+        self.trend_ = each([theta.trend for theta in thetas])
+        self.length_scale_ = each([theta.length_scale * self._span for theta in thetas])
+        self.nugget_ = each([model.factor.nugget for model in self._models])
+        self.variance_ = each([model.sigma * model.sigma for model in self._models])
+        self.log_likelihood_ = each([model.log_likelihood for model in self._models])
 
     def _unit(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -154,5 +154,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
             points = validate_data(self, X, dtype=np.float64, reset=False)
         return (points - self._origin) / self._span
 
-    def _by_output(self, array: Floats) -> Floats:
-        return array[..., 0] if self._one_output else array
+    def _stacked(self, pairs: Any) -> tuple[Floats, Floats]:
+        """Each output's pair of arrays as one pair, with the outputs last if there are several."""
+        first, second = np.array(pairs[0]) if self._one_output else np.stack(pairs, axis=-1)
+        return first, second

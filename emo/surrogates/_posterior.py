@@ -3,109 +3,119 @@
 With r the correlations between x and the samples, and b the trend's basis at x:
 
     μ  = bα + rΨ⁻¹(y − Fα)
-    s² = σ² (1 − ‖v‖² + ‖w‖²),   v = rU⁻¹,   w = vQ − bT
+    s² = σ² (ψ(x, x) − ‖v‖² + ‖w‖²),   v = rU⁻¹,   w = rP − bT,   P = U⁻¹Q
 
 ‖w‖² is the trend's share of the variance, u'(F'Ψ⁻¹F)⁻¹u, in the orthonormal basis Q = U⁻ᵀFT.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import Protocol
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from emo._types import Floats
-from emo.surrogates._distances import squared_distances
-from emo.surrogates._kernels import KERNELS
-from emo.surrogates._system import Hyperparameters, System, scaled_columns
+from emo.surrogates._effects import add_gradients
+from emo.surrogates._factor import Factor
+from emo.surrogates._scaling import centre_and_scale
+from emo.surrogates._slopes import finish, kernel_gradients
+from emo.surrogates._system import System
 from emo.surrogates._trend import basis, basis_gradient
 
-_BLOCK_ENTRIES = 16_000  # correlations that stay in the processor's cache together
-_LEAST_BLOCK = 64
+_BLOCK_ENTRIES = 32_000  # correlations that stay in the processor's cache together
+_LEAST_BLOCK = 128
 _LEAST_SHARE = 1e-15  # of σ²; anything smaller is rounding
 
 
-class Gradients(NamedTuple):
-    """A prediction, (c,), and its gradients, (c, d)."""
+class Predictor(Protocol):
+    """What the search needs of a fitted model of one output."""
 
-    mean: Floats
-    variance: Floats
-    mean_gradient: Floats
-    variance_gradient: Floats
+    def predict(self, X: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation, which is positive, at each of c rows."""
+
+    def jets(self, X: Floats) -> Floats:
+        """The same with their gradients, (2, c, 1 + d): each value, and then its gradient."""
+
+    def believing(self, X: Floats) -> "Predictor":
+        """The model as if its own prediction at X had been observed."""
+
+    def left_out(self) -> tuple[Floats, Floats]:
+        """For each sample, the mean and deviation by a model that has not seen it."""
 
 
 class Posterior:
-    """One output's Kriging model. `variance` fixes σ², which is otherwise estimated."""
+    """One output's Kriging model. It works on standardised values, and answers in those of y."""
 
-    def __init__(
-        self, X: Floats, y: Floats, theta: Hyperparameters, variance: float | None = None
-    ) -> None:
-        system = System(X, y, theta)
-        self.X, self.y = X, y
-        self.theta = theta._replace(nugget=system.nugget)
-        self.variance = system.variance if variance is None else variance
-        self.log_likelihood = system.log_likelihood
-        self._length_scale = np.asarray(theta.length_scale)
-        self._columns = system.columns
-        self._weights, self._coefficients = system.weights, system.coefficients
-        self._trend_basis, self._to_basis = system.trend_basis, system.to_basis
-        # Multiplying by U⁻¹ is faster than solving with U, and a step predicts many times.
-        self._inverse_factor, _ = lapack.dtrtri(system.factor, overwrite_c=True)
+    def __init__(self, factor: Factor, y: Floats) -> None:
+        self._centre, self._scale = centre_and_scale(y)
+        system = self._solve(factor, y)
+        self.sigma = self._scale * system.variance**0.5
+        self.log_likelihood = system.log_likelihood - len(y) * np.log(self._scale)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance at each row."""
-        mean, variance = np.empty((2, len(X)))
-        size = max(_BLOCK_ENTRIES // len(self.X), _LEAST_BLOCK)
+        correlation, samples = self.factor.correlation, self.factor.samples
+        mean, share = np.empty((2, len(X)))
+        size = max(_BLOCK_ENTRIES // len(self._y), _LEAST_BLOCK)
         for start in range(0, len(X), size):
             block = slice(start, start + size)
-            q = squared_distances(scaled_columns(X[block], self._length_scale), self._columns)
-            mean[block], variance[block], _, _ = self._moments(X[block], q)
-        return mean, variance
+            points = correlation.points(X[block])
+            r = correlation.between(points, samples)
+            mean[block], w = self._mean_and_w(points.rows, r)
+            v = blas.dtrmm(1.0, self.factor.inverse, r.T, trans_a=1, overwrite_b=True).T
+            share[block] = correlation.own(points) - np.vecdot(v, v) + np.vecdot(w, w)
+        return mean, self.sigma * np.sqrt(np.maximum(share, _LEAST_SHARE))
 
-    def gradients(self, X: Floats) -> Gradients:
-        """The mean and the variance at each row, with their gradients."""
-        columns = scaled_columns(X, self._length_scale)
-        q = squared_distances(columns, self._columns)
-        decay = KERNELS[self.theta.kernel].decay(q.copy())
-        mean, variance, v, w = self._moments(X, q)
-
-        def gradient(by_r: Floats, by_basis: Floats) -> Floats:
-            pull = by_r * decay
-            toward = pull @ self._columns.T - pull.sum(axis=1, keepdims=True) * columns.T
-            return toward / self._length_scale + basis_gradient(self.theta.trend, X, by_basis)
-
-        half_by_r = blas.dtrmm(1.0, self._inverse_factor, self._trend_basis @ w.T - v.T).T
-        return Gradients(
-            mean,
-            variance,
-            gradient(self._weights, self._coefficients[np.newaxis]),
-            2 * self.variance * gradient(half_by_r, -w @ self._to_basis.T),
+    def jets(self, X: Floats) -> Floats:
+        correlation, samples = self.factor.correlation, self.factor.samples
+        points, theta = correlation.points(X), correlation.theta
+        r, decay = correlation.between_with_decay(points, samples)
+        mean, w = self._mean_and_w(X, r)
+        v = r.dot(self.factor.inverse)  # for a few rows, faster than the triangular product
+        share = np.maximum(
+            correlation.own(points) - np.vecdot(v, v) + np.vecdot(w, w), _LEAST_SHARE
         )
-
-    def leave_one_out(self) -> tuple[Floats, Floats]:
-        """For each sample, y minus its prediction from the others, and that error's variance.
-
-        Dubrule (1983): both follow from the diagonal of Ψ⁻¹ − Ψ⁻¹F(F'Ψ⁻¹F)⁻¹F'Ψ⁻¹.
-        """
-        trend_part = self._inverse_factor @ self._trend_basis
-        precision = _row_squares(self._inverse_factor) - _row_squares(trend_part)
-        precision = np.maximum(precision, _LEAST_SHARE)
-        return self._weights / precision, self.variance / precision
+        by_r = w.dot(self._by_r[1:]) - v.dot(self.factor.inverse.T)  # half the share's derivative
+        jets = kernel_gradients(
+            points.columns,
+            samples.columns,
+            decay,
+            self._by_r[0],
+            by_r,
+            correlation.rest / correlation.length_scale,
+        )
+        if theta.effects:
+            by_features = by_r.dot(samples.features) + points.features
+            add_gradients(points.rows, correlation.amplitudes, self._effects, by_features, jets)
+        if theta.trend != "constant":
+            jets[0, :, 1:] += basis_gradient(theta.trend, X, self._by_basis[:1])
+            jets[1, :, 1:] += basis_gradient(theta.trend, X, w @ self._by_basis[1:])
+        finish(jets, mean, share, self._scale, self.sigma)
+        return jets
 
     def believing(self, X: Floats) -> "Posterior":
-        """The model after observing its own mean at X: the same mean, and less variance there."""
-        y = np.concatenate([self.y, self.predict(X)[0]])
-        return Posterior(np.vstack([self.X, X]), y, self.theta, self.variance)
+        """The mean and σ stay as they are, and the variance falls around X."""
+        model = copy(self)
+        model._solve(self.factor.extended(X), np.concatenate([self._y, self.predict(X)[0]]))
+        return model
 
-    def _moments(self, X: Floats, q: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """μ, s², v and w from the squared distances q, which are overwritten."""
-        r = KERNELS[self.theta.kernel].correlation(q)
-        b = basis(self.theta.trend, X)
-        mean = b @ self._coefficients + r @ self._weights
-        v = blas.dtrmm(1.0, self._inverse_factor, r.T, trans_a=1, overwrite_b=True).T
-        w = v @ self._trend_basis - b @ self._to_basis
-        share = np.maximum(1 - _row_squares(v) + _row_squares(w), _LEAST_SHARE)
-        return mean, self.variance * share, v, w
+    def left_out(self) -> tuple[Floats, Floats]:
+        """Dubrule (1983): both follow from the diagonal of Ψ⁻¹ − PP'. The trend is refitted."""
+        inverse, weights, P = self.factor.inverse, self._by_r[0], self._by_r[1:]
+        precision = np.einsum("ik,ik->i", inverse, inverse) - (P * P).sum(axis=0)
+        precision = np.maximum(precision, _LEAST_SHARE)
+        return self._y - self._scale * weights / precision, self.sigma / np.sqrt(precision)
 
+    def _solve(self, factor: Factor, y: Floats) -> System:
+        self.factor, self._y = factor, y
+        system = System(factor, (y - self._centre) / self._scale)
+        # μ and w are both linear in r and b: their coefficients, one row for each.
+        self._by_r = np.concatenate([[system.weights], system.trend_weights.T])
+        self._by_basis = np.concatenate([[system.coefficients], -system.to_basis.T])
+        self._effects = system.weights @ factor.samples.features  # the mean's coefficients
+        return system
 
-def _row_squares(matrix: Floats) -> Floats:
-    return np.einsum("ik,ik->i", matrix, matrix)
+    def _mean_and_w(self, X: Floats, r: Floats) -> tuple[Floats, Floats]:
+        trend = self.factor.correlation.theta.trend
+        both = r.dot(self._by_r.T)
+        both += self._by_basis.T if trend == "constant" else basis(trend, X) @ self._by_basis.T
+        return self._centre + self._scale * both[:, 0], both[:, 1:]

@@ -10,4 +10,13 @@ def centre_and_scale(y: Floats) -> tuple[float, float]:
     size = float(np.abs(y).max()) or 1.0
     if y.min() == y.max():
         return float(y[0]), size
-    return float(np.mean(y / size)) * size, float(np.std(y / size)) * size
+    shares = y / size
+    mean = float(shares.sum()) / len(y)
+    shares -= mean
+    return mean * size, (float(shares @ shares) / len(y)) ** 0.5 * size
+
+
+def standardised(y: Floats) -> Floats:
+    """The values with mean 0 and standard deviation 1."""
+    centre, scale = centre_and_scale(y)
+    return (y - centre) / scale

@@ -1,4 +1,4 @@
-"""The Kriging equations for given hyperparameters, factorised and solved.
+"""The Kriging equations for given hyperparameters, solved.
 
 Notation of section II of the EMO paper, with the Cholesky factor stored as Ψ = U'U:
 
@@ -9,78 +9,53 @@ Notation of section II of the EMO paper, with the Cholesky factor stored as Ψ =
 Multiplying by U⁻ᵀ "whitens": it turns generalised least squares into ordinary least squares.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from emo._types import Floats
-from emo.surrogates._distances import squared_pair_distances, unpack
-from emo.surrogates._kernels import KERNELS
+from emo.surrogates._factor import Factor
 from emo.surrogates._trend import basis
 
-LEAST_NUGGET = 1e-10
 _LEAST_VARIANCE = 1e-20  # a constant output has none, and its logarithm is needed
 _RANK_TOLERANCE = 1e-12
 
 
-class Hyperparameters(NamedTuple):
-    """All that is not solved in closed form. Plain values, so that JSON can store them."""
-
-    kernel: str
-    trend: str
-    length_scale: list[float]
-    nugget: float = LEAST_NUGGET
-
-
 class System:
-    """Ψ factorised, and the trend fitted by generalised least squares."""
+    """The trend fitted by generalised least squares, and the weights of what it leaves."""
 
-    def __init__(self, X: Floats, y: Floats, theta: Hyperparameters) -> None:
-        n = len(X)
-        self.columns = scaled_columns(X, np.asarray(theta.length_scale))
-        self.distances = squared_pair_distances(self.columns)
-        correlations = KERNELS[theta.kernel].correlation(self.distances.copy())
-        self.factor, self.nugget = _factorise(correlations, n, theta.nugget)
-        whitened = blas.dtrsm(
-            1.0, self.factor, np.column_stack([y, basis(theta.trend, X)]), trans_a=1
-        )
-        white_y, white_f = whitened[:, 0], whitened[:, 1:]
+    def __init__(self, factor: Factor, y: Floats) -> None:
+        self._upper = factor.upper
+        F = basis(factor.correlation.theta.trend, factor.samples.rows)
+        white_y, white_f = blas.dtrsv(self._upper, y, trans=1), self._solved(F, transposed=True)
         # U⁻ᵀF · to_basis = trend_basis, which is orthonormal.
         self.trend_basis, self.to_basis = _orthonormalise(white_f)
         projection = white_y @ self.trend_basis
         residual = white_y - self.trend_basis @ projection
         self.coefficients = self.to_basis @ projection  # α
-        self.weights = blas.dtrsv(self.factor, residual)  # Ψ⁻¹(y − Fα)
-        self.variance = max(float(residual @ residual) / n, _LEAST_VARIANCE)  # σ²
+        self.weights = blas.dtrsv(self._upper, residual)  # Ψ⁻¹(y − Fα)
+        self.variance = max(float(residual @ residual) / len(y), _LEAST_VARIANCE)  # σ²
 
     @property
     def log_likelihood(self) -> float:
         """The log likelihood at the best α and σ²."""
-        half_log_det = np.log(self.factor.diagonal()).sum()
-        return -0.5 * len(self.factor) * (np.log(2 * np.pi * self.variance) + 1) - half_log_det
+        half_log_det = np.log(self._upper.diagonal()).sum()
+        return -0.5 * len(self._upper) * (np.log(2 * np.pi * self.variance) + 1) - half_log_det
+
+    @property
+    def trend_weights(self) -> Floats:
+        """U⁻¹ times the trend's orthonormal basis."""
+        return self._solved(self.trend_basis, transposed=False)
 
     def variances(self, outputs: Floats) -> Floats:
         """σ² for each column of other values at the same samples."""
-        residual = blas.dtrsm(1.0, self.factor, outputs, trans_a=1)
+        residual = self._solved(outputs, transposed=True)
         residual -= self.trend_basis @ (self.trend_basis.T @ residual)
         return np.maximum(np.mean(residual**2, axis=0), _LEAST_VARIANCE)
 
-
-def scaled_columns(X: Floats, length_scale: Floats) -> Floats:
-    """The points as columns, in units of the length scales."""
-    return np.ascontiguousarray((X / length_scale).T)
-
-
-def _factorise(correlations: Floats, n: int, nugget: float) -> tuple[Floats, float]:
-    """U and the nugget, which grows tenfold until Ψ is positive definite in floating point."""
-    while nugget <= 1e6:
-        matrix = unpack(correlations, n, 1 + nugget).T  # LAPACK's order, without a copy
-        factor, failed = lapack.dpotrf(matrix, overwrite_a=True, clean=False)
-        if not failed:
-            return factor, nugget
-        nugget = max(10 * nugget, 1e-15)
-    raise np.linalg.LinAlgError("The correlation matrix is not finite.")
+    def _solved(self, columns: Floats, transposed: bool) -> Floats:
+        if columns.shape[1] == 1:  # a third of the time
+            return blas.dtrsv(self._upper, columns[:, 0], trans=transposed)[:, np.newaxis]
+        return blas.dtrsm(1.0, self._upper, columns, trans_a=transposed)
 
 
 def _orthonormalise(matrix: Floats) -> tuple[Floats, Floats]:

@@ -18,10 +18,8 @@ def basis(trend: str, X: Floats) -> Floats:
     return np.hstack([ones, X, X[:, i] * X[:, k]])
 
 
-def basis_gradient(trend: str, X: Floats, coefficients: Floats) -> Floats | float:
-    """The (n, d) gradient of b(x) · coefficients, with one row of coefficients for each point."""
-    if trend == "constant":
-        return 0.0
+def basis_gradient(trend: str, X: Floats, coefficients: Floats) -> Floats:
+    """The (n, d) gradient of b(x) · coefficients, a row for each point, past a constant trend."""
     d = X.shape[1]
     linear, square = coefficients[:, 1 : d + 1], coefficients[:, d + 1 :]
     if trend == "linear":

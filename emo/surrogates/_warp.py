@@ -17,7 +17,7 @@ from emo._types import Floats
 
 _POWERS = (0, -1)
 _GAPS = (3.0, 1.0, 0.3, 0.1)  # times the typical distance from the end
-_TIE = 1e-9  # of the range
+TIE = 1e-9  # of the range
 
 
 class Shape(NamedTuple):
@@ -38,7 +38,7 @@ def shapes(y: Floats, spread_out: int) -> list[Shape]:
         distance = side * y - (side * y).min()
         typical = float(np.median(distance[:spread_out]))
         # Values piled up at a bound reward, by likelihood, a warp that only sharpens the kink.
-        if typical > 0 and (distance <= _TIE * distance.max()).sum() == 1:
+        if typical > 0 and (distance <= TIE * distance.max()).sum() == 1:
             found += [Shape(side, power, gap * typical) for power in _POWERS for gap in _GAPS]
     return found
 

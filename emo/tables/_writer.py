@@ -21,15 +21,24 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 def as_csv(headings: Sequence[str], rows: Rows, delimiter: str = ",") -> str:
     """The table as delimited text."""
-    lines = []
-    for row in (headings, *rows):
-        # The default line ending makes the writer quote a cell that holds either of its halves.
-        line = io.StringIO()
-        csv.writer(line, delimiter=delimiter).writerow(
-            defused(cell) if isinstance(cell, str) else cell for cell in row
-        )
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
+    return "".join(csv_line(row, delimiter) for row in (headings, *rows))
+
+
+def csv_line(row: Sequence[Any], delimiter: str = ",") -> str:
+    """One row of it."""
+    # The default line ending makes the writer quote a cell that holds either of its halves.
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(
+        defused(cell) if isinstance(cell, str) else cell for cell in row
+    )
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def readable(value: Any) -> str:
+    """A cell for the eye: six digits of a number, and the first line of a text."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "" if value is None else str(value).partition("\n")[0]
 
 
 def check_destination(path: Path, endings: Sequence[str] = (*_DELIMITERS, ".xlsx")) -> None:

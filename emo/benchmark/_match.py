@@ -1,0 +1,115 @@
+"""One solver on one problem with one seed: counting, timing and keeping its evaluations."""
+
+import time
+import warnings
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emo._checks import about, shown
+from emo.benchmark._journal import Journal, Trace
+from emo.benchmark._solvers import Solver
+from emo.errors import ApproximationWarning, InputError, SimulatorError, StorageError
+from emo.problems._problem import Problem
+from emo.simulators._program import Program
+from emo.space._space import Params
+from emo.study._minimize import minimize
+from emo.study._outputs import failure
+from emo.study._trial import Outcome, Record
+
+_HOPELESS = 50  # failures from the start, after which the simulator is taken to be broken
+_COSTLY = 0.1  # seconds
+
+
+class Match(NamedTuple):
+    """A run to be made."""
+
+    problem: Problem
+    solver: Solver
+    budget: int
+    seed: int
+
+    def journal(self, folder: Path | None) -> Journal:
+        """Where it is kept."""
+        problem, solver = self.problem, self.solver
+        identity = [problem.name, problem._definition.describe(), solver.label, solver.identity]
+        return Journal(folder, f"{problem.name} {solver.label} {self.seed}", [*identity, self.seed])
+
+    def play(self, folder: Path | None) -> Trace:
+        """Make the run, or the rest of it."""
+        _warm_up()
+        journal = self.journal(folder)
+        referee = _Referee(self.problem, self.budget, journal)
+        subject = f"{shown(self.solver.label)} on {shown(self.problem.name)}"
+        with about(subject), suppress(_Spent), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ApproximationWarning)
+            self.solver.solve(self.problem, referee, self.budget, self.seed)
+            if not referee.seconds:
+                raise InputError("it evaluated no point. A solver must call evaluate(params).")
+        journal.end(self.budget, trace := referee.trace())
+        return trace
+
+
+class _Spent(BaseException):
+    """Ends a solver at its budget, past any handler of its own."""
+
+
+class _Referee:
+    """The `evaluate` that a solver gets. It gives the outputs, or none for a failure."""
+
+    def __init__(self, problem: Problem, budget: int, journal: Journal) -> None:
+        self._problem, self._budget, self._journal = problem, budget, journal
+        self._done: list[Record] = []
+        self.seconds: list[float] = []
+        self._returned = time.perf_counter()
+
+    def __call__(self, given: Any) -> dict[str, Any]:
+        called, number = time.perf_counter(), len(self.seconds)
+        if number >= self._budget:
+            raise _Spent
+        self.seconds.append(called - self._returned)
+        params = self._problem._definition.space.check(given)
+        if (values := self._journal.recall(params)) is None:
+            outcome = self._simulated(params, number)
+            values = outcome.values if outcome.state == "done" else {}
+            if not values and not self._done and number + 1 >= min(_HOPELESS, self._budget):
+                raise SimulatorError(f"Every evaluation failed. The last with:\n\n{outcome.reason}")
+            if values or self._done:  # the first failures may come from a simulator to be mended
+                self._journal.note(params, values, time.perf_counter() - called > _COSTLY)
+        if values:
+            self._done.append(Record(number, params, "add", Outcome("done", values), 0))
+        self._returned = time.perf_counter()
+        return dict(values)
+
+    def trace(self) -> Trace:
+        definition = self._problem._definition
+        feasible = [
+            r for r, ok in zip(self._done, definition.feasible(self._done), strict=True) if ok
+        ]
+        values = np.full((len(self.seconds), len(self._problem.objectives)), np.nan)
+        values[[r.id for r in feasible]] = definition.outputs.minimised(
+            [r.outcome.values for r in feasible]
+        )
+        return Trace(values, np.cumsum(self.seconds))
+
+    def _simulated(self, params: Params, number: int) -> Outcome:
+        simulate, outputs = self._problem.simulate, self._problem._definition.outputs
+        try:
+            if isinstance(simulate, Program):
+                answer = simulate._once(params, tuple(outputs.names), number)
+            else:
+                answer = simulate(dict(params))
+        except StorageError:
+            raise
+        except (Exception, SystemExit) as error:
+            return failure(f"{type(error).__name__}: {error}")
+        return outputs.outcome(answer, lenient=True)
+
+
+@cache
+def _warm_up() -> None:
+    """Load the compiled code, so that no run's time holds that."""
+    minimize(lambda x: [x[0], np.sin(5 * x).sum()], [(0, 1)] * 2, objectives=2, budget=14)

@@ -1,0 +1,65 @@
+"""pymoo's evolutionary algorithms, with their own default operators, on any of our problems."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.algorithms.moo.spea2 import SPEA2, SPEA2Survival
+from pymoo.config import Config
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.termination import NoTermination
+
+from emo._types import Floats
+from emo.problems._problem import Evaluate, Problem
+
+_BAD = 1e30  # for a point without a result
+_IDLE_GENERATIONS = 200  # without an allowed point, after which a run gives up
+
+
+class _InUnitCube(ElementwiseProblem):  # type: ignore[misc]
+    """One number for each variable, and one constraint: the sum of all violations.
+
+    A point that breaks a constraint on the variables costs no evaluation, as in a study.
+    """
+
+    def __init__(self, problem: Problem, evaluate: Evaluate) -> None:
+        self._definition, self._evaluate_params = problem._definition, evaluate
+        d, m = len(self._definition.space.domain.axes), len(problem.objectives)
+        super().__init__(n_var=d, n_obj=m, n_ieq_constr=1, xl=0.0, xu=1.0)
+        self.evaluations = 0
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        space, outputs = self._definition.space, self._definition.outputs
+        params = space.decode(space.domain.from_uniform(x[np.newaxis]))[0]
+        out["F"], out["G"] = [_BAD] * self.n_obj, [_violation(space.constraints, params)]
+        if out["G"] == [0.0]:
+            self.evaluations += 1
+            if values := self._evaluate_params(params):
+                out["F"] = outputs.minimised([values])[0]
+            out["G"] = [_violation(self._definition.modelled, values | params) if values else _BAD]
+
+
+def evolve(
+    name: str, population: int | None, problem: Problem, evaluate: Evaluate, budget: int, seed: int
+) -> None:
+    """By default the population is a tenth of the budget, from 10 to 50, as in the EMO paper."""
+    Config.warnings["not_compiled"] = False
+    size = population or int(np.clip(budget // 10, 10, 50))
+    if name == "spea2":  # its default survival is one object that remembers earlier runs
+        algorithm = SPEA2(pop_size=size, survival=SPEA2Survival(normalize=True))
+    else:
+        algorithm = (NSGA2 if name == "nsga2" else SMSEMOA)(pop_size=size)
+    wrapped, idle = _InUnitCube(problem, evaluate), 0
+    algorithm.setup(wrapped, termination=NoTermination(), seed=seed)
+    with np.errstate(all="ignore"):
+        while wrapped.evaluations < budget and idle < _IDLE_GENERATIONS and algorithm.has_next():
+            before = wrapped.evaluations
+            algorithm.next()
+            idle = idle + 1 if wrapped.evaluations == before else 0
+
+
+def _violation(inequalities: Any, values: dict[str, Any]) -> float:
+    slacks = [(inequality, inequality.slack(values)) for inequality in inequalities]
+    excess = [1e-12 - slack for inequality, slack in slacks if not inequality.holds(slack)]
+    return float(np.nan_to_num(np.sum(excess), nan=_BAD).clip(0, _BAD))

@@ -1,0 +1,143 @@
+"""A benchmark's runs, as tables."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emo._checks import as_count
+from emo._types import Floats
+from emo.benchmark._journal import Trace
+from emo.benchmark._match import Match
+from emo.benchmark._scores import Yardstick, quartiles, rank_tests
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEASURES = ("hypervolume", "igd+")
+_CURVE_POINTS = 50
+
+Runs = list[tuple[Match, Trace]]  # of one solver on one problem
+
+
+class Results:
+    """What `run` returns. Print it for its table, and draw it with `emo.plot.convergence`."""
+
+    def __init__(
+        self,
+        matches: Sequence[Match],
+        traces: Sequence[Trace],
+        notes: Mapping[tuple[str, str], Mapping[str, Any]] | None = None,
+    ) -> None:
+        self._runs: dict[str, dict[str, Runs]] = defaultdict(lambda: defaultdict(list))
+        for match, trace in zip(matches, traces, strict=True):
+            self._runs[match.problem.name][match.solver.label].append((match, trace))
+        self._runs = {problem: dict(solvers) for problem, solvers in self._runs.items()}
+        self._problems = {match.problem.name: match.problem for match in matches}
+        self._notes = {} if notes is None else notes  # further columns, by problem and solver
+
+    def table(self, at: int | Iterable[int] | None = None) -> "pd.DataFrame":
+        """A row for each problem and solver, at the budget or after `at` evaluations.
+
+        Hypervolume and IGD+ are medians over the seeds, with their quartiles q1 and q3. IGD+ is to
+        the true front, or else to the best points that any run found. `p` is the chance of so
+        large a difference in hypervolume from the first solver if there were none, by a rank test.
+        `seconds` is the median time spent thinking.
+        """
+        rows = (
+            r for name in self._runs for count in _counts(at) for r in self._compared(name, count)
+        )
+        return _frame(rows)
+
+    def runs(self, at: int | Iterable[int] | None = None) -> "pd.DataFrame":
+        """The same scores for each seed."""
+        return _frame(
+            _heading(runs, count)
+            | {"seed": match.seed}
+            | dict(zip((*_MEASURES, "seconds"), row, strict=True))
+            for solvers in self._runs.values()
+            for runs in solvers.values()
+            for count in _counts(at)
+            for (match, _), row in zip(runs, self._scores(runs, count), strict=True)
+        )
+
+    def curves(self) -> "pd.DataFrame":
+        """The table's medians and quartiles after up to 50 numbers of evaluations."""
+        return self._curves.copy()
+
+    def __str__(self) -> str:
+        return self.table().to_string(index=False, na_rep="", float_format="{:.6g}".format)
+
+    def __repr__(self) -> str:
+        count = sum(len(runs) for solvers in self._runs.values() for runs in solvers.values())
+        return f"<Results of {count} runs on {', '.join(self._runs)}>"
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(index=False, na_rep="")
+
+    @cached_property
+    def _curves(self) -> "pd.DataFrame":
+        return _frame(
+            _heading(runs, count) | _summary(self._scores(runs, count))
+            for solvers in self._runs.values()
+            for runs in solvers.values()
+            for count in _steps(runs[0][0].budget)
+        )
+
+    @cached_property
+    def _yardsticks(self) -> dict[str, Yardstick]:
+        return {
+            name: Yardstick(self._problems[name], [t for runs in solvers.values() for _, t in runs])
+            for name, solvers in self._runs.items()
+        }
+
+    def _compared(self, problem: str, count: int | None) -> Iterator[dict[str, Any]]:
+        solvers = self._runs[problem]
+        scores = [self._scores(runs, count) for runs in solvers.values()]
+        p = [np.nan, *rank_tests(scores[0][:, 0], [found[:, 0] for found in scores[1:]])]
+        front = "true" if self._yardsticks[problem].front_is_true else "best found"
+        for (label, runs), found, chance in zip(solvers.items(), scores, p, strict=True):
+            notes = self._notes.get((problem, label), {})
+            yield _heading(runs, count) | _summary(found) | {"p": chance, "front": front, **notes}
+
+    def _scores(self, runs: Runs, count: int | None) -> Floats:
+        """(seeds, 3): the measures and the seconds."""
+        match = runs[0][0]
+        yardstick = self._yardsticks[match.problem.name]
+        return np.array([yardstick.scores(trace, count or match.budget) for _, trace in runs])
+
+
+def _heading(runs: Runs, count: int | None) -> dict[str, Any]:
+    match = runs[0][0]
+    evaluations = min(count or match.budget, max(len(trace.seconds) for _, trace in runs))
+    return {"problem": match.problem.name, "solver": match.solver.label, "evaluations": evaluations}
+
+
+def _summary(scores: Floats) -> dict[str, float]:
+    row: dict[str, float] = {}
+    for name, values in zip(_MEASURES, scores.T, strict=False):
+        row.update(zip((name, f"{name} q1", f"{name} q3"), quartiles(values), strict=True))
+    return row | {"seconds": float(np.median(scores[:, -1]))}
+
+
+def _counts(at: Any) -> Sequence[int | None]:
+    if at is None:
+        return [None]
+    several = isinstance(at, Iterable) and not isinstance(at, str)
+    return [as_count("at", count, 1) for count in (at if several else [at])]
+
+
+def _steps(budget: int) -> list[int]:
+    return (
+        np.unique(np.ceil(np.arange(1, _CURVE_POINTS + 1) * budget / _CURVE_POINTS))
+        .astype(int)
+        .tolist()
+    )
+
+
+def _frame(rows: Iterable[dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(list(rows))

@@ -1,0 +1,76 @@
+"""Where a study's trials failed."""
+
+import itertools
+
+import numpy as np
+import plotly.graph_objects as go
+
+from emo.errors import InputError
+from emo.plot._columns import Scale, as_drawable, drawable
+from emo.plot._style import GREY, colour, grid, text
+from emo.study._moment import Moment
+from emo.study._reasons import by_reason
+from emo.study._study import Study
+from emo.study._trial import Trial
+
+_LONGEST_REASON = 90
+
+
+def failures(study: Study | Moment) -> go.Figure:
+    """The failed trials by reason among the others, in the variables that best tell them apart."""
+    moment = Moment.of(study)
+    if not moment.failed:
+        raise InputError("No trial has failed, so there is nothing to draw.")
+    names = as_drawable(moment.definition, drawable(moment.definition))
+    scales = [Scale.of(moment.definition, name) for name in names]
+    scales = sorted(scales, key=lambda scale: -_contrast(scale, moment))[:3]
+    pairs: list[tuple[Scale, Scale | None]] = [*itertools.combinations(scales, 2)]
+    pairs = pairs or [(scales[0], None)]
+    groups = [("done", moment.done, {"color": GREY, "size": 6})]
+    for i, (reason, members) in enumerate(by_reason(moment.failed).items()):
+        short = reason if len(reason) <= _LONGEST_REASON else f"{reason[:_LONGEST_REASON]}…"
+        groups.append(
+            (short, members, {"color": colour((3, 1, 4, 5, 2, 8, 6)[i]), "size": 9, "symbol": "x"})
+        )
+    figure = grid("Failures", 1, len(pairs), 360)
+    for column, (x, y) in enumerate(pairs, 1):
+        for name, members, marker in groups:
+            ids = [trial.id for trial in members]
+            figure.add_scatter(
+                x=_scattered(x, members),
+                y=ids if y is None else _scattered(y, members),
+                text=[f"trial {id_}" for id_ in ids],
+                name=text(name),
+                legendgroup=name,
+                showlegend=column == 1,
+                mode="markers",
+                marker=marker,
+                row=1,
+                col=column,
+            )
+        figure.update_xaxes(x.axis(30), col=column)
+        figure.update_yaxes({"title": "trial"} if y is None else y.axis(30), col=column)
+    legend = {"x": 0, "y": 0, "yref": "container", "yanchor": "bottom"}
+    return figure.update_layout(legend=legend, showlegend=True, height=440 + 22 * len(groups))
+
+
+def _numbers(scale: Scale, members: list[Trial]) -> list[float]:
+    return scale.numbers([trial.params[scale.name] for trial in members])
+
+
+def _scattered(scale: Scale, members: list[Trial]) -> list[float]:
+    """Choices are spread a little, or all their points would lie on one line."""
+    shifts = [(0.618 * trial.id % 1 - 0.5) / 3 if scale.choices else 0 for trial in members]
+    return np.add(_numbers(scale, members), shifts).tolist()
+
+
+def _contrast(scale: Scale, moment: Moment) -> float:
+    """Kuiper's distance between the failed and the done along a variable; it also sees a band."""
+    failed, done = (np.sort(_numbers(scale, group)) for group in (moment.failed, moment.done))
+    if len(done) == 0:
+        return 0.0
+    below = [
+        group.searchsorted(np.append(failed, done), "right") / len(group)
+        for group in (failed, done)
+    ]
+    return float(np.ptp(below[0] - below[1]))

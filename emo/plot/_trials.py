@@ -1,0 +1,183 @@
+"""A study's results: among the objectives, along parallel axes, and over time."""
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from emo._types import Floats, Ints
+from emo.plot._columns import Scale, drawable
+from emo.plot._style import BLUE, GREY, ORANGE, RED, framed_matrix, styled
+from emo.study import _history
+from emo.study._moment import Moment
+from emo.study._study import Study
+from emo.study._trial import Trial
+
+_MARKERS: dict[str, dict[str, Any]] = {
+    "infeasible": {"color": RED, "size": 6, "symbol": "x", "opacity": 0.45},
+    "dominated": {"color": GREY, "size": 6, "opacity": 0.7},
+    "front": {"color": BLUE, "size": 8},
+    "chosen": {
+        "color": ORANGE,
+        "size": 14,
+        "symbol": "diamond",
+        "line": {"width": 1, "color": "black"},
+    },
+}
+_MOST_AXES = 40
+_MOST_IN_MATRIX = 10
+_FAR = 4  # extents of the front, past which a point is out of the first view
+_AXIS_WIDTH, _AXES_THAT_FIT = 85, 14
+
+
+def trials(study: Study | Moment, chosen: Trial | int | None = None) -> go.Figure:
+    """Every result among the objectives, with the front and one trial marked.
+
+    That trial is by default `study.best()`. One objective is drawn against the trials' ids, and
+    more than three as a scatter matrix. Points far from the front lie outside the first view.
+    """
+    moment = Moment.of(study)
+    goals = moment.definition.outputs.objectives[:_MOST_IN_MATRIX]
+    scales = [Scale.of(moment.definition, name) for name in goals]
+    groups = _groups(moment) | {"chosen": [moment.trial(chosen)]}
+    figure = go.Figure([_trace(name, members, scales) for name, members in groups.items()])
+    ranges = _first_view(moment)
+    axes = [
+        s.axis(40 if len(scales) <= 2 else 18) | r for s, r in zip(scales, ranges, strict=False)
+    ]
+    legend = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
+    styled(figure, "Results", legend=legend | {"itemsizing": "constant"}, showlegend=True)
+    if len(scales) > 3:
+        return framed_matrix(figure, axes).update_layout(
+            legend={"yanchor": "top", "orientation": "v"}
+        )
+    if len(scales) == 3:
+        flat = [
+            axis | {"title": {"text": s.title(60, 1)}} for axis, s in zip(axes, scales, strict=True)
+        ]
+        scene = dict(zip(("xaxis", "yaxis", "zaxis"), flat, strict=True))
+        view = {
+            "aspectmode": "cube",
+            "camera": {"eye": {"x": 1.6, "y": 1.3, "z": 0.65}, "center": {"z": -0.15}},
+        }
+        return figure.update_layout(scene=scene | view, height=600, margin={"l": 0, "r": 0, "b": 0})
+    x, y = axes if len(axes) == 2 else ({"title": "trial"}, axes[0])
+    return figure.update_layout(xaxis=x, yaxis=y)
+
+
+def parallel(study: Study | Moment, everything: bool = False) -> go.Figure:
+    """The front, or with `everything` all results, as lines across the variables and the outputs.
+
+    Drag along an axis to keep only the lines in that range.
+    """
+    moment = Moment.of(study)
+    definition, members = moment.definition, parallel_trials(moment, everything)
+    outputs = definition.outputs.names[: _MOST_AXES // 2]
+    names = drawable(definition)[: _MOST_AXES - len(outputs)] + outputs
+    on_front, chosen = {trial.id for trial in moment.front}, moment.trial(None).id
+    shades = [2 if trial.id == chosen else int(trial.id in on_front) for trial in members]
+    line = {"color": shades, "cmin": 0, "cmax": 2, "colorscale": [GREY, BLUE, ORANGE]}
+    dimensions = [_dimension(Scale.of(definition, name), members) for name in names]
+    fonts = {
+        "labelfont": {"size": 12},
+        "tickfont": {"size": 11},
+        "rangefont": {"size": 1, "color": "white"},
+    }
+    trace = go.Parcoords(dimensions=dimensions, line=line, labelside="bottom", **fonts)
+    wide = {"width": _AXIS_WIDTH * len(names)} if len(names) > _AXES_THAT_FIT else {}
+    margin = {"l": 90, "r": 70, "b": 80, "t": 70}
+    return styled(go.Figure(trace), "Parallel coordinates", height=440, margin=margin, **wide)
+
+
+def history(study: Study | Moment) -> go.Figure:
+    """The hypervolume against the number of finished trials; with one objective, its best value."""
+    moment = Moment.of(study)
+    moment.with_results()
+    outputs = moment.definition.outputs
+    if len(outputs.objectives) == 1:
+        x: Ints
+        y = np.fmin.accumulate(_history.in_order(moment.analysis)[:, 0]) * outputs.signs[0]
+        x, title = (
+            np.arange(1, len(y) + 1),
+            f"best {Scale.of(moment.definition, *outputs.goals).title()}",
+        )
+    else:
+        (x, y), title = _history.history(moment.analysis), "hypervolume"
+    shape = "hv" if x[-1] == len(x) else "linear"
+    mode = "lines" if len(x) > 1 else "markers"
+    figure = go.Figure(
+        go.Scatter(x=x, y=y, mode=mode, line={"color": BLUE, "shape": shape}, name="")
+    )
+    axes = {"xaxis": {"title": "finished trials", "rangemode": "tozero"}}
+    return styled(
+        figure, "Progress", height=380, yaxis={"title": title, "exponentformat": "e"}, **axes
+    )
+
+
+def parallel_trials(moment: Moment, everything: bool) -> list[Trial]:
+    """The trials that `parallel` draws, in its order."""
+    return moment.with_results() if everything or not moment.front else moment.front
+
+
+def _groups(moment: Moment) -> dict[str, list[Trial]]:
+    on_front = {trial.id for trial in moment.front}
+    others = [trial for trial in moment.with_results() if trial.id not in on_front]
+    groups = {
+        "infeasible": [trial for trial in others if not trial.feasible],
+        "dominated": [trial for trial in others if trial.feasible],
+        "front": moment.front,
+    }
+    return {name: members for name, members in groups.items() if members}
+
+
+def _trace(name: str, members: list[Trial], scales: list[Scale]) -> Any:
+    ids, marker = [trial.id for trial in members], _MARKERS[name]
+    columns = np.transpose([trial.y for trial in members]).tolist()[: len(scales)]
+    common = {"name": name, "customdata": ids, "text": [f"trial {id_}" for id_ in ids]}
+    if len(scales) > 3:
+        dimensions = [{"values": column} for column in columns]
+        marker = marker | {"size": 0.75 * marker["size"]}
+        halves = {"showupperhalf": False, "diagonal_visible": False}
+        return go.Splom(dimensions=dimensions, marker=marker, **halves, **common)
+    if len(scales) == 3:  # where a cross is drawn far larger
+        marker = marker | {"size": marker["size"] * (0.3 if name == "infeasible" else 0.55)}
+        x, y, z = columns
+        return go.Scatter3d(x=x, y=y, z=z, mode="markers", marker=marker, **common)
+    x, y = columns if len(scales) == 2 else (ids, columns[0])
+    return go.Scatter(x=x, y=y, mode="markers", marker=marker, **common)
+
+
+def _first_view(moment: Moment) -> list[dict[str, Any]]:
+    """For each objective, a range that leaves out what would squeeze the front into a corner."""
+    values = np.array([trial.y for trial in moment.done])
+    front = np.array([trial.y for trial in moment.front]) if moment.front else values
+    low, high = front.min(axis=0), front.max(axis=0)
+    extent = high - low if len(front) > 2 else np.quantile(np.abs(values - low), 0.6, axis=0)
+    near = (values >= low - _FAR * extent) & (values <= high + _FAR * extent)
+    return [
+        _range(column[inside]) if not inside.all() else {}
+        for column, inside in zip(values.T, near.T, strict=True)
+    ]
+
+
+def _range(values: Floats) -> dict[str, Any]:
+    margin = 0.05 * np.ptp(values)
+    return {"range": [values.min() - margin, values.max() + margin]} if margin > 0 else {}
+
+
+def _dimension(scale: Scale, members: list[Trial]) -> dict[str, Any]:
+    values = scale.numbers(
+        [(t.values if scale.ends is None else t.params)[scale.name] for t in members]
+    )
+    dimension = {"label": scale.title(15, 3), "values": values, "tickformat": ".4~g"}
+    if scale.choices:
+        return dimension | scale.ticks() | {"range": [-0.25, len(scale.choices) - 0.75]}
+    if scale.log and scale.ends:
+        low, high = np.log10(scale.ends).tolist()
+        decades = np.arange(np.ceil(low), high + 1e-9, np.ceil((high - low) / 10))
+        places = decades if high - low >= 2 else np.linspace(low, high, 5)
+        ticks = {"tickvals": places.tolist(), "ticktext": [f"{10**p:.3g}" for p in places]}
+        return dimension | ticks | {"values": np.log10(values).tolist(), "range": [low, high]}
+    low, high = scale.ends or (min(values), max(values))
+    margin = 0 if low < high else 0.1 * abs(low) or 1
+    return dimension | {"range": [low - margin, high + margin]}
