@@ -11,55 +11,24 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import moocore
 import numpy as np
-from pymoo.problems import get_problem
 
 import emo
 
-INPUTS, INITIAL, BUDGET = 6, 65, 250
-
-
-class PaperProblem(NamedTuple):
-    """A row of Table I of Couckuyt, Deschrijver and Dhaene (2012), evaluated by pymoo."""
-
-    name: str
-    reference: list[float]
-    weights: list[float]
-
-    def function(self) -> Callable[[np.ndarray], np.ndarray]:
-        return get_problem(self.name.lower(), n_var=INPUTS, n_obj=len(self.reference)).evaluate
-
-    def study(self, seed: int, bounded: bool = True, **options: Any) -> emo.Study:
-        return emo.Study(
-            [(0, 1)] * INPUTS,
-            len(self.reference),
-            reference=self.reference if bounded else None,
-            strategy=emo.EMO(initial=INITIAL, **options),
-            seed=seed,
-        )
-
-    def hypervolume(self, values: Any) -> float:
-        return moocore.hypervolume(np.array(values), ref=self.reference)
-
-
-PAPER_PROBLEMS = [
-    PaperProblem("DTLZ2", [2.5] * 3, [1] * 3),
-    PaperProblem("DTLZ7", [1, 1, 1, 50], [1, 1, 1, 0.02]),
-    PaperProblem("DTLZ5", [2.5] * 6, [1] * 6),
-]
+INITIAL, BUDGET = 65, 250
+PAPER_PROBLEMS = ("dtlz2:6x3", "dtlz7:6x4", "dtlz5:6x6")  # Table I of Couckuyt et al. (2012)
 
 
 def advance(
     study: emo.Study, f: Callable[[np.ndarray], Any], total: int, batch: int = 1
-) -> list[Any]:
-    """Ask and tell in batches up to this total of trials, and return all their objectives."""
+) -> emo.Study:
+    """Ask and tell in batches up to this total of trials."""
     for done in range(len(study.trials), total, batch):
         for trial in study.ask(min(batch, total - done)):
             study.tell(trial, f(trial.x))
-    return [trial.y for trial in study.trials]
+    return study
 
 
 def over_seeds(job: Callable[..., Any], seeds: int, *arguments: Any) -> list[Any]:

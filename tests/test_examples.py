@@ -2,18 +2,20 @@
 
 import re
 import runpy
+import shlex
 import shutil
 
 import numpy as np
 import pytest
+from scipy.io import netcdf_file
+from typer.main import get_command
 
+import emo
+from emo.cli._app import app
 from tests.support import ROOT, rows
 
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python" in page.read_text("utf-8")
-]
+EVERY_PAGE = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in EVERY_PAGE if "```python" in page.read_text("utf-8")]
 
 
 def example(name, folder):
@@ -68,3 +70,66 @@ def test_the_ocean_example_runs(tmp_path, monkeypatch):
     assert fronts["nmg"][-1].cost == 0
     assert len(fronts["nmg"]) >= len(fronts["gamma"]) > 1
     assert (tmp_path / "ocean.html").exists()
+
+
+def commands(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    lines = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
+    return [words[1:] for words in lines if words[:1] == ["emo"]]
+
+
+def write_inputs(folder):
+    """The files that the manual's commands take for granted."""
+    rng = np.random.default_rng(0)
+    plant = re.search(r"```text\n(.*?)```", (ROOT / "docs/networks.md").read_text("utf-8"), re.S)
+    (folder / "plant.csv").write_text(plant[1])
+    (folder / "fixed.csv").write_text("id,mass,stiffness,stress\n0,9.5,800,120\n")
+    np.savetxt(folder / "mine.csv", rng.random((8, 2)), delimiter=",")
+    sites = ",".join(["north", "gate", *(f"pier {i}" for i in range(18))])
+    np.savetxt(folder / "readings.csv", rng.random((30, 20)), "%g", ",", header=sites, comments="")
+    np.save(folder / "cost.npy", rng.random((6, 7)) / 2)
+    with netcdf_file(folder / "ocean.nc", "w") as file:
+        for name, size in {"time": 30, "y": 6, "x": 7}.items():
+            file.createDimension(name, size)
+        file.createVariable("sst", "d", ("time", "y", "x"))[:] = rng.random((30, 6, 7))
+
+
+@pytest.mark.parametrize("page", [*filter(commands, EVERY_PAGE)], ids=lambda page: page.name)
+def test_the_commands_of_a_page_run(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_inputs(tmp_path)
+    if ["init"] not in commands(page):
+        cli("init")
+    for words in commands(page):
+        if {"--scheduler", "--paper"} & set(words):  # these take a cluster, or minutes
+            get_command(app).commands[words[0]].make_context(words[0], words[1:])
+            continue
+        smaller = {
+            "benchmark": ["--seeds", 1, "--budget", 8, "--workers", 1],
+            "run": ["--budget", 8],
+        }
+        smaller["design"] = ["--effort", "quick"] if "pareto" in words else []
+        result = cli(*words, *smaller.get(words[0], []))
+        assert result.code == 0, (words, result.err)
+
+
+def test_the_links_of_the_manual_lead_somewhere():
+    for page in EVERY_PAGE:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall("^#+ (.*)", path.read_text("utf-8").lower(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_every_public_name_command_and_option():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    packages = [getattr(emo, name) for name in emo.__all__ if name.islower() and name != "minimize"]
+    names = {*emo.__all__, *(name for package in packages for name in package.__all__)}
+    assert {n for n in names if not re.search(rf"\b{n.rstrip('0123456789')}", reference)} == set()
+    for name, command in get_command(app).commands.items():
+        row = re.search(rf"^\| `emo {name}\b.*", reference, re.M)[0]
+        row += " `--decimal` `--encoding` `--sheet`" * ("table options" in row)
+        options = [p.opts for p in command.params if p.opts[0].startswith("-")]
+        assert [o for o in options if not any(f"`{spelling}`" in row for spelling in o)] == []

@@ -9,6 +9,8 @@ from emo._checks import check_option, shown
 from emo.errors import InputError
 from emo.plot._style import colour, styled, text
 
+_LOG = {"type": "log", "dtick": "D2", "tickformat": "~g"}
+
 
 def convergence(
     results: Any, problem: str | None = None, measure: str = "hypervolume"
@@ -43,16 +45,8 @@ def convergence(
             x=rows["evaluations"], y=rows[measure], name=text(solver), legendgroup=solver, **line
         )
     budgets = curves.groupby("solver")["evaluations"].max()
-    x = (
-        {"type": "log", "dtick": "D2", "minorloglabels": "complete"}
-        if budgets.max() > 5 * budgets.min()
-        else {}
-    )
-    y = (
-        {"title": "IGD+", "type": "log", "minorloglabels": "complete"}
-        if measure == "igd+"
-        else _past_the_start(curves)
-    )
+    x = _LOG if budgets.max() > 5 * budgets.min() else {}
+    y = {"title": "IGD+", **_LOG} if measure == "igd+" else _past_the_start(curves)
     return styled(
         figure,
         text(problem),

@@ -79,12 +79,12 @@ def criterion(
     X = space.encode([trial.params | dict(zip(names, (x, y), strict=True)) for y in ys for x in xs])
     decades = moment.analysis.navigator.log_criterion(X).reshape(len(ys), len(xs)) / np.log(10)
     top = decades[np.isfinite(decades)].max(initial=-300.0)
-    contour = go.Contour(
+    apart = any(scale.choices for scale in scales)  # nothing lies between two choices
+    contour = (go.Heatmap if apart else go.Contour)(
         x=scales[0].numbers(xs),
         y=scales[1].numbers(ys),
         z=np.maximum(decades, top - _DECADES),
         colorscale="Blues",
-        line={"width": 0.5, "color": "white"},
         colorbar={
             "title": {
                 "text": f"log₁₀ {moment.definition.strategy.criterion.upper()}",

@@ -80,7 +80,9 @@ def sensitivity(study: Study | Moment) -> go.Figure:
     figure.update_yaxes(
         tickvals=list(range(len(names))), ticktext=labels, range=[len(names) - 0.4, -0.6]
     )
-    figure.update_xaxes(range=[0, 1], tickformat=".0%", dtick=0.25).update_yaxes(showgrid=False)
+    figure.update_xaxes(range=[0, 1], tickformat=".0%", tickvals=[0, 0.25, 0.5, 0.75]).update_yaxes(
+        showgrid=False
+    )
     legend = {
         "orientation": "h",
         "x": 1,

@@ -38,12 +38,12 @@ def scatter_matrix(columns: Any, names: Sequence[str], title: str, **trace: Any)
 
 
 def framed_matrix(figure: go.Figure, axes: Sequence[dict[str, Any]]) -> go.Figure:
-    """A scatter matrix with a frame around each panel, and room for them all."""
-    frame = {"showline": True, "mirror": True, "linecolor": GREY, "zeroline": False}
+    """A scatter matrix with its panels set off, and room for them all."""
+    frame = {"gridcolor": "white", "zeroline": False}
     for number, axis in enumerate(axes, 1):
         figure.update_layout({f"xaxis{number}": frame | axis, f"yaxis{number}": frame | axis})
     side = min(max(190 * (len(axes) - 1), 480), 1400) + 120
-    return figure.update_layout(width=side, height=side)
+    return figure.update_layout(width=side, height=side, plot_bgcolor="#f0f3f7")
 
 
 def grid(

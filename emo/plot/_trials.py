@@ -169,7 +169,7 @@ def _dimension(scale: Scale, members: list[Trial]) -> dict[str, Any]:
     values = scale.numbers(
         [(t.values if scale.ends is None else t.params)[scale.name] for t in members]
     )
-    dimension = {"label": scale.title(15, 3), "values": values, "tickformat": ".4~g"}
+    dimension = {"label": scale.title(15, 3), "values": values}
     if scale.choices:
         return dimension | scale.ticks() | {"range": [-0.25, len(scale.choices) - 0.75]}
     if scale.log and scale.ends:

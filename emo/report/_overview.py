@@ -16,7 +16,7 @@ from emo.study._trial import Trial
 from emo.tables._writer import readable
 
 _MOST_IDS = 12
-_UNEVEN = 0.25  # in desirability
+_UNEVEN = 0.2  # in desirability
 
 
 def summary(moment: Moment, budget: int | None) -> Section:
