@@ -117,6 +117,7 @@ def test_brushing_selects_the_rows_which_sort_and_download(page, study):
     inside = [trial for trial in study.front() if 0.29 < trial.params[NAME] < 0.71]
     expect(page.locator("#count")).to_have_text(f"{len(inside)} of {len(study.front())} selected")
     assert listed_ids(page) == [trial.id for trial in inside]
+    page.wait_for_function("() => Array.isArray(results.data.at(-2).marker.color)")
     assert page.evaluate("results.data.at(-2).marker.color").count("#1f77b4") == len(inside)
 
     for _ in range(2):

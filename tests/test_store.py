@@ -235,3 +235,17 @@ def test_a_study_of_format_1_opens_whole_and_goes_on(tmp_path):
     assert study.hypervolume() == pytest.approx(expected["hypervolume"])
     assert study.stop_reason == "budget"
     assert study.tell(study.ask(), [1, 2, 3]).id == expected["trials"][-1][0] + 1
+
+
+def test_reopening_gives_the_same_points_where_factors_are_reused(tmp_path):
+    def start(path):
+        study = emo.Study([(0, 1)] * 3, 2, path=path)
+        for x in np.random.default_rng(0).random((76, 3)):
+            study.add(x, two_bowls(x))
+        return study
+
+    unbroken = step(start(None), two_bowls, 7)
+    start(tmp_path / "s.emo")
+    for _ in range(7):
+        step(emo.Study.open(tmp_path / "s.emo"), two_bowls)
+    assert emo.Study.open(tmp_path / "s.emo").trials == unbroken.trials

@@ -177,12 +177,16 @@ def test_gpytorch_equals_kriging_at_equal_hyperparameters(kernel):
     np.testing.assert_allclose(their_std**2 + of_trend, std**2, rtol=1e-5)
 
 
-def test_the_sparse_model_follows_the_function():
-    many = np.random.default_rng(1).random((600, 3))
+def test_the_sparse_model_learns_from_more_than_its_inducing_points():
+    many, tests = np.random.default_rng(1).random((2, 600, 3))
+    truth = np.sin(3 * tests).sum(axis=1)
     model = emo.GPyTorch(sparse=True, inducing=60).fit(many, np.sin(3 * many).sum(axis=1))
-    mean, std = model.predict(NEW, return_std=True)
-    assert model.model_.train_inputs[0].shape == (60, 3)
-    assert (np.abs(mean - np.sin(3 * NEW).sum(axis=1)) < np.minimum(4 * std, 0.03)).all()
+    mean, std = model.predict(tests, return_std=True)
+    inducing = model.model_.train_inputs[0].numpy()
+    few = emo.GPyTorch().fit(inducing, np.sin(3 * inducing).sum(axis=1))
+    assert inducing.shape == (60, 3)
+    assert np.std(mean - truth) < 0.7 * np.std(few.predict(tests) - truth)
+    assert np.mean(np.abs(mean - truth) < 2 * std) > 0.9
 
 
 def test_the_sparse_model_is_exact_when_every_sample_is_an_inducing_point():

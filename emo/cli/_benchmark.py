@@ -76,9 +76,8 @@ def benchmark(
             "Benchmark",
             [emo.plot.convergence(results, n, m) for n in names for m in measures],
         )
-    show(
-        list(table.columns), table.astype(object).where(table.notna(), None).values.tolist(), output
-    )
+    rows = table.astype(object).where(table.notna(), None).values.tolist()
+    show(list(table.columns), rows, output, keys=3 if counts else 2)
 
 
 def _fewest_workers(files: dict[str, "StudyFile"]) -> int | None:

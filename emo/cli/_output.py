@@ -57,13 +57,16 @@ def draw(path: Path, title: str, figures: Sequence[Any]) -> None:
     say(f"Wrote the figures to {path}.")
 
 
-def show(headings: Sequence[str], rows: Rows, output: Path | None = None) -> None:
-    """Write the table to the file, or else draw it on a terminal, or else print it as CSV."""
+def show(headings: Sequence[str], rows: Rows, output: Path | None = None, keys: int = 1) -> None:
+    """Write the table to the file, or else draw it on a terminal, or else print it as CSV.
+
+    The first `keys` columns tell the rows apart.
+    """
     if output is not None:
         write_table(output, headings, rows)
         say(f"Wrote {counted(len(rows), 'row')} to {output}.")
     elif sys.stdout.isatty():
-        _draw(headings, rows)
+        _draw(headings, rows, keys)
     else:
         _print_csv(as_csv(headings, rows))
 
@@ -80,8 +83,8 @@ def _print_csv(text: str) -> None:
         raise StorageError(f"Cannot write the table ({error.strerror}). Free some space.") from None
 
 
-def _draw(headings: Sequence[str], rows: Rows) -> None:
-    """Columns that do not fit go into further tables, each led by the first column again."""
+def _draw(headings: Sequence[str], rows: Rows, keys: int) -> None:
+    """Columns that do not fit go into further tables, each led by the keys again."""
     from rich import box
     from rich.cells import cell_len
     from rich.console import Console
@@ -92,7 +95,7 @@ def _draw(headings: Sequence[str], rows: Rows) -> None:
     longest = max(_LONGEST_CELL, console.width - 24 if len(headings) == 2 else 0)
     texts = [[_text(cell) for cell in row] for row in (headings, *rows)]
     widths = [min(max(map(cell_len, column)), longest) for column in zip(*texts, strict=True)]
-    for part in _parts([width + 2 for width in widths], console.width):
+    for part in _parts([width + 2 for width in widths], console.width, keys):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
         for j in part:
             textual = any(isinstance(row[j], str) for row in rows)
@@ -104,11 +107,11 @@ def _draw(headings: Sequence[str], rows: Rows) -> None:
         console.print()
 
 
-def _parts(widths: list[int], available: int) -> list[list[int]]:
-    parts = [[0]]
-    for j in range(1, len(widths)):
-        if len(parts[-1]) > 1 and sum(widths[i] for i in parts[-1]) + widths[j] > available:
-            parts.append([0])
+def _parts(widths: list[int], available: int, keys: int) -> list[list[int]]:
+    parts = [list(range(keys))]
+    for j in range(keys, len(widths)):
+        if len(parts[-1]) > keys and sum(widths[i] for i in parts[-1]) + widths[j] > available:
+            parts.append(list(range(keys)))
         parts[-1].append(j)
     return parts
 

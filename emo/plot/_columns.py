@@ -9,7 +9,7 @@ import numpy as np
 
 from emo._checks import shown, suggestion
 from emo.errors import InputError
-from emo.plot._style import text
+from emo.plot._style import NUMBERS, text
 from emo.space._sets import SetAxis
 from emo.space._variables import Choice, Integer, Real
 from emo.study._definition import Definition
@@ -58,7 +58,7 @@ class Scale(NamedTuple):
 
     def axis(self, width: int = 40) -> dict[str, Any]:
         """The layout of a Cartesian axis."""
-        axis: dict[str, Any] = {"title": {"text": self.title(width)}, "exponentformat": "e"}
+        axis: dict[str, Any] = {"title": {"text": self.title(width)}, **NUMBERS}
         if self.choices:
             ticks = self.ticks()
             ticks["ticktext"] = [text(tick) for tick in ticks["ticktext"]]

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from emo._checks import check_option, shown
 from emo.errors import InputError
-from emo.plot._style import colour, styled, text
+from emo.plot._style import NUMBERS, colour, styled, text
 
 _LOG = {"type": "log", "dtick": "D2", "tickformat": "~g"}
 
@@ -62,4 +62,4 @@ def _past_the_start(curves: Any) -> dict[str, Any]:
     late = curves["evaluations"] >= curves.groupby("solver")["evaluations"].transform("max") / 5
     low, high = curves["hypervolume"][late].min(), curves["hypervolume q3"].max()
     span = {"range": [low - 0.05 * (high - low), high + 0.05 * (high - low)]} if high > low else {}
-    return {"title": "hypervolume", "exponentformat": "e"} | span
+    return {"title": "hypervolume", **NUMBERS} | span

@@ -73,9 +73,7 @@ def criterion(
     if len(set(names)) != 2 or len(names) != 2:
         raise InputError(f"Contours need two different variables; got {shown(names)}.")
     scales = [Scale.of(moment.definition, name) for name in names]
-    xs, ys = (
-        [p[n] for p in space.decode(space.along(trial.params, n, _CONTOUR_POINTS))] for n in names
-    )
+    xs, ys = (space.along(trial.params, name, _CONTOUR_POINTS)[0] for name in names)
     X = space.encode([trial.params | dict(zip(names, (x, y), strict=True)) for y in ys for x in xs])
     decades = moment.analysis.navigator.log_criterion(X).reshape(len(ys), len(xs)) / np.log(10)
     top = decades[np.isfinite(decades)].max(initial=-300.0)

@@ -9,6 +9,7 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 GREY, BLUE, ORANGE, RED = "#9aa3ad", "#1f77b4", "#ff7f0e", "#d62728"
+NUMBERS = {"exponentformat": "e", "minexponent": 6}  # of an axis; Plotly's own would say 2B
 BAND = "rgba(31, 119, 180, 0.25)"
 _PALETTE = (*qualitative.D3[:7], *qualitative.D3[8:], *qualitative.Dark24[9:])  # without grey
 
@@ -59,7 +60,7 @@ def grid(
         vertical_spacing=between / (height * rows),
         **sharing,
     )
-    frame = {"showline": True, "linecolor": GREY, "zeroline": False, "exponentformat": "e"}
+    frame = {"showline": True, "linecolor": GREY, "zeroline": False, **NUMBERS}
     figure.update_xaxes(frame, title_standoff=6).update_yaxes(frame, title_standoff=6)
     figure.update_annotations(font_size=14)
     margin = {"t": 110 if titles else 70, "b": 70}

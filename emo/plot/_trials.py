@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from emo._types import Floats, Ints
 from emo.plot._columns import Scale, drawable
-from emo.plot._style import BLUE, GREY, ORANGE, RED, framed_matrix, styled
+from emo.plot._style import BLUE, GREY, NUMBERS, ORANGE, RED, framed_matrix, styled
 from emo.study import _history
 from emo.study._moment import Moment
 from emo.study._study import Study
@@ -109,9 +109,7 @@ def history(study: Study | Moment) -> go.Figure:
         go.Scatter(x=x, y=y, mode=mode, line={"color": BLUE, "shape": shape}, name="")
     )
     axes = {"xaxis": {"title": "finished trials", "rangemode": "tozero"}}
-    return styled(
-        figure, "Progress", height=380, yaxis={"title": title, "exponentformat": "e"}, **axes
-    )
+    return styled(figure, "Progress", height=380, yaxis={"title": title, **NUMBERS}, **axes)
 
 
 def parallel_trials(moment: Moment, everything: bool) -> list[Trial]:

@@ -17,7 +17,8 @@ from emo.study._trial import Trial
 _LEAST_RESULTS = 4
 _GOOD, _FAIR = 0.9, 0.7  # Q²
 _OVERCONFIDENT = 0.8  # of the results within two deviations, where 0.95 is right
-_SLICED_PANELS = 2_400  # for all designs together, which bounds the time and the file's size
+# Of slices, for all designs together: these bound the file's size, and the time.
+_MOST_PANELS, _MOST_WORK = 2_400, 500_000_000  # the work of a panel is the samples squared
 _TRUST = "Can the models be trusted?"
 
 
@@ -46,6 +47,8 @@ def trust(moment: Moment) -> Section | None:
         "note",
     )
     html += wide(html_table(["output", "Q²", "within the bars", "model"], rows))
+    if (used := max(len(check.actual) for check in checks.values())) < len(moment.done):
+        html += paragraph(f"The models use {used:,} of the {len(moment.done):,} results.", "note")
     if len(checks) > MOST_OUTPUTS:
         html += paragraph(f"The figures show the first {MOST_OUTPUTS} outputs.", "note")
     figures = {"validation": plain(plot.validation(moment))}
@@ -105,8 +108,8 @@ def _warnings(moment: Moment) -> list[str]:
 
 def _worth_slicing(moment: Moment, variables: int) -> list[Trial]:
     """As many designs as there is room for: first those that most weightings choose."""
-    room = _SLICED_PANELS // (variables * min(len(moment.insight.names), MOST_OUTPUTS))
-    room = min(room, 100_000 // moment.insight.samples)
+    panels = min(_MOST_PANELS, _MOST_WORK // moment.insight.samples**2)
+    room = max(panels // (variables * min(len(moment.insight.names), MOST_OUTPUTS)), 1)
     front = moment.front
     if len(front) > room:
         order = np.argsort(-shares(moment.analysis.front_values()[1]), kind="stable")

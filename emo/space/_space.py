@@ -111,8 +111,8 @@ class Space:
         columns = [axis.decode(self._block(name, points)) for name, axis in self._axes.items()]
         return [dict(zip(self._axes, row, strict=True)) for row in zip(*columns, strict=True)]
 
-    def along(self, params: Params, name: str, count: int) -> Floats:
-        """Rows at a point, but for one variable that rises through up to `count` of its values."""
+    def along(self, params: Params, name: str, count: int) -> tuple[list[Any], Floats]:
+        """Up to `count` values across one variable, and their rows with the rest as in `params`."""
         axis = self._axes[name]
         if axis.size <= count or not axis.ordered:
             block = axis.everything()[:count]
@@ -120,7 +120,7 @@ class Space:
             block = np.unique(axis.snap(np.linspace(0, 1, count)[:, np.newaxis]), axis=0)
         rows = np.repeat(self.encode([params]), len(block), axis=0)
         rows[:, self._blocks[name]] = block
-        return rows
+        return axis.decode(block), rows
 
     def central(self) -> Params:
         """An allowed point at or near the middle."""

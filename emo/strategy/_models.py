@@ -105,8 +105,8 @@ class Models:
         if len(X) == 0:
             return self.results.objectives[:0], feasible
         for model in self.slacks:
-            feasible &= model.in_own_units(X)[0] >= 0
-        return np.transpose([model.in_own_units(X)[0] for model in self.objectives]), feasible
+            feasible &= model.median(X) >= 0
+        return np.transpose([model.median(X) for model in self.objectives]), feasible
 
     def of(self, y: Floats, key: str = "") -> OutputModel:
         """A model of any output, given its value for each result."""

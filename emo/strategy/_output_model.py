@@ -68,6 +68,10 @@ class OutputModel:
         """`predict` unwarped: the median, and half the width of the central 68%."""
         return self._unwarped(*self.predict(X))
 
+    def median(self, X: Floats) -> Floats:
+        """The first half of `in_own_units`."""
+        return self.warp.backward(self._predictor.mean(self.seen(X)))
+
     def left_out(self) -> tuple[Floats, Floats, Floats]:
         """The samples' values, and `in_own_units` for each by a model that has not seen it."""
         return self._predicted, *self._unwarped(*self._predictor.left_out())

@@ -1,10 +1,8 @@
 """One step of EMO: fit the models, build the criterion, and maximise it."""
 
 import warnings
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from emo._types import Floats
 from emo.errors import ApproximationWarning, Exhausted
@@ -17,6 +15,7 @@ from emo.strategy._search import candidates, maximise
 from emo.strategy._settings import EMO
 from emo.strategy._start import default_size, fill_gap, latin_start
 from emo.strategy._surrogate import Absent, is_kriging
+from emo.strategy._threads import one_blas_thread
 from emo.surrogates._likelihood import Recipe
 from emo.surrogates._prior import Prior
 
@@ -47,7 +46,7 @@ class Proposer:
         rng = np.random.default_rng([self._seed, step])
         seen = np.vstack([results.points, results.failed, pending])
         size = memory.setdefault("design_size", self._design_size(budget))
-        with _threads().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             if len(seen) < size or len(results.points) < 2:
                 return self._explore(size, seen, rng)[np.newaxis]
             if self._models is None or self._models.results is not results:
@@ -136,9 +135,3 @@ def _seeds(models: Models) -> Floats:
         return results.points[models.on_front]
     order = np.argsort(np.argsort(np.minimum(results.slacks, 0), axis=0), axis=0).sum(axis=1)
     return results.points[np.argsort(-order, kind="stable")[:_SEEDS_WITHOUT_FRONT]]
-
-
-@cache
-def _threads() -> ThreadpoolController:
-    """One BLAS thread is fastest at these sizes, and its sums do not depend on the core count."""
-    return ThreadpoolController()

@@ -15,6 +15,7 @@ from emo.errors import InputError
 from emo.pareto._choosing import as_weights, best
 from emo.pareto._dominance import hypervolume, non_dominated, past_the_worst
 from emo.space._space import as_array
+from emo.strategy._threads import one_blas_thread
 from emo.study._insight import Insight, Prediction
 from emo.study._ledger import Ledger
 from emo.study._navigator import Navigator
@@ -88,7 +89,8 @@ class Analysis:
         """The trials with a result, their minimised objectives and their feasibility."""
         definition, done = self.ledger.definition, self.ledger.having("done")
         if definition.strategy.noisy and done:
-            return done, *self.navigator.models().judged
+            with one_blas_thread():
+                return done, *self.navigator.models().judged
         values = definition.outputs.minimised([record.outcome.values for record in done])
         return done, values, definition.feasible(done)
 

@@ -8,13 +8,14 @@ import numpy as np
 from emo._types import Floats
 from emo.errors import InputError
 from emo.space._space import Params
+from emo.strategy._threads import one_blas_thread
 from emo.study._ledger import Ledger
 from emo.study._navigator import Navigator
 
 if TYPE_CHECKING:
     from emo.strategy._output_model import OutputModel
 
-_SOBOL_POINTS = 25_000  # predictions, for a model of 1,000 results
+_SOBOL_POINTS = 30_000  # predictions, for a model of 1,000 results
 _LEVELS = 1_024  # of each variable, for the Sobol indices
 _SLICE_POINTS = 25
 
@@ -67,6 +68,7 @@ class Slice(NamedTuple):
 class Insight:
     """The models of a ledger that does not change meanwhile."""
 
+    @one_blas_thread()
     def __init__(self, navigator: Navigator, ledger: Ledger) -> None:
         definition, done = ledger.definition, ledger.having("done")
         if not done:
@@ -79,12 +81,14 @@ class Insight:
         self._signs = np.append(signs, np.ones(len(others)))
         self.samples = len(models.points)
 
+    @one_blas_thread()
     def predict(self, X: Floats) -> Prediction:
         """The objectives and the constrained outputs at rows of the unit cube."""
         mean, std = np.stack([model.in_own_units(X) for model in self._models], axis=-1)
         return Prediction(mean * self._signs, std)
 
     @cached_property
+    @one_blas_thread()
     def validations(self) -> dict[str, Validation]:
         """By output. It needs three results."""
         if self.samples < 3:
@@ -96,21 +100,21 @@ class Insight:
         }
 
     @cached_property
+    @one_blas_thread()
     def sobol(self) -> Sobol:
         """Of the models' means, with independent variables over their whole ranges."""
         from scipy.stats import qmc, sobol_indices
 
         axes = self._space.domain.axes
         d, k = len(axes), len(self.names)
-        points = _SOBOL_POINTS * min(1_000 / self.samples, 8) * min(3 / k, 1)
-        n = 2 ** int(np.log2(np.clip(points / (d + 2), 128, 8_192)))
+        points = _SOBOL_POINTS * min(1_000 / self.samples, 4) * min(3 / k, 1)
+        n = 2 ** int(np.log2(np.clip(points / (d + 2), 128, 4_096)))
         # By table, so that the same number always stands for the same value, even of a set.
         tables = [axis.sample((np.arange(_LEVELS) + 0.5) / _LEVELS) for axis in axes]
 
         def f(levels: Any) -> Floats:
-            return self.predict(
-                np.hstack([t[i] for t, i in zip(tables, levels.T, strict=True)])
-            ).mean.T
+            X = np.hstack([table[i] for table, i in zip(tables, levels.T, strict=True)])
+            return np.array([model.median(X) for model in self._models])
 
         A, B = np.hsplit(qmc.Sobol(2 * d, rng=0).integers(_LEVELS, n=n), 2)
         f_A, f_B = f(A), f(B)
@@ -134,5 +138,5 @@ class Insight:
 
     def slice(self, params: Params, name: str) -> Slice:
         """Along one free variable, with the others as in `params`."""
-        X = self._space.along(params, name, _SLICE_POINTS)
-        return Slice([point[name] for point in self._space.decode(X)], *self.predict(X))
+        values, X = self._space.along(params, name, _SLICE_POINTS)
+        return Slice(values, *self.predict(X))

@@ -11,6 +11,7 @@ from emo._types import Floats
 from emo.errors import Exhausted
 from emo.space._space import Space
 from emo.strategy._data import Memory, Results
+from emo.strategy._threads import one_blas_thread
 from emo.study._definition import Definition
 from emo.study._ledger import Ledger
 from emo.study._trial import PENDING, Record, Source
@@ -56,6 +57,7 @@ class Navigator:
                 self._modelled = state, models
             return self._modelled[1]
 
+    @one_blas_thread()
     def log_criterion(self, X: Floats) -> Floats:
         """What the next `propose` maximises, at rows of the unit cube; NaN where not allowed."""
         ledger = self._ledger

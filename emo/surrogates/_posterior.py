@@ -8,6 +8,7 @@ With r the correlations between x and the samples, and b the trend's basis at x:
 ‖w‖² is the trend's share of the variance, u'(F'Ψ⁻¹F)⁻¹u, in the orthonormal basis Q = U⁻ᵀFT.
 """
 
+from collections.abc import Iterator
 from copy import copy
 from typing import Protocol
 
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from emo._types import Floats
+from emo.surrogates._correlation import Points
 from emo.surrogates._effects import add_gradients
 from emo.surrogates._factor import Factor
 from emo.surrogates._scaling import centre_and_scale
@@ -33,8 +35,11 @@ class Predictor(Protocol):
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation, which is positive, at each of c rows."""
 
+    def mean(self, X: Floats) -> Floats:
+        """The mean alone, which may cost far less."""
+
     def jets(self, X: Floats) -> Floats:
-        """The same with their gradients, (2, c, 1 + d): each value, and then its gradient."""
+        """Both with their gradients, (2, c, 1 + d): each value, and then its gradient."""
 
     def believing(self, X: Floats) -> "Predictor":
         """The model as if its own prediction at X had been observed."""
@@ -53,17 +58,17 @@ class Posterior:
         self.log_likelihood = system.log_likelihood - len(y) * np.log(self._scale)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
-        correlation, samples = self.factor.correlation, self.factor.samples
         mean, share = np.empty((2, len(X)))
-        size = max(_BLOCK_ENTRIES // len(self._y), _LEAST_BLOCK)
-        for start in range(0, len(X), size):
-            block = slice(start, start + size)
-            points = correlation.points(X[block])
-            r = correlation.between(points, samples)
+        for block, points, r in self._blocks(X):
             mean[block], w = self._mean_and_w(points.rows, r)
             v = blas.dtrmm(1.0, self.factor.inverse, r.T, trans_a=1, overwrite_b=True).T
-            share[block] = correlation.own(points) - np.vecdot(v, v) + np.vecdot(w, w)
+            share[block] = self.factor.correlation.own(points) - np.vecdot(v, v) + np.vecdot(w, w)
         return mean, self.sigma * np.sqrt(np.maximum(share, _LEAST_SHARE))
+
+    def mean(self, X: Floats) -> Floats:
+        return np.concatenate(
+            [self._mean_and_w(points.rows, r)[0] for _, points, r in self._blocks(X)]
+        )
 
     def jets(self, X: Floats) -> Floats:
         correlation, samples = self.factor.correlation, self.factor.samples
@@ -95,7 +100,7 @@ class Posterior:
     def believing(self, X: Floats) -> "Posterior":
         """The mean and σ stay as they are, and the variance falls around X."""
         model = copy(self)
-        model._solve(self.factor.extended(X), np.concatenate([self._y, self.predict(X)[0]]))
+        model._solve(self.factor.extended(X), np.concatenate([self._y, self.mean(X)]))
         return model
 
     def left_out(self) -> tuple[Floats, Floats]:
@@ -113,6 +118,20 @@ class Posterior:
         self._by_basis = np.concatenate([[system.coefficients], -system.to_basis.T])
         self._effects = system.weights @ factor.samples.features  # the mean's coefficients
         return system
+
+    def _blocks(self, X: Floats) -> Iterator[tuple[slice, Points, Floats]]:
+        """Some rows of X at a time, with their correlations r."""
+        correlation, size = (
+            self.factor.correlation,
+            max(_BLOCK_ENTRIES // len(self._y), _LEAST_BLOCK),
+        )
+        for start in range(0, len(X), size):
+            points = correlation.points(X[start : start + size])
+            yield (
+                slice(start, start + size),
+                points,
+                correlation.between(points, self.factor.samples),
+            )
 
     def _mean_and_w(self, X: Floats, r: Floats) -> tuple[Floats, Floats]:
         trend = self.factor.correlation.theta.trend

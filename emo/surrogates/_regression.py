@@ -48,6 +48,9 @@ class Regression:
             std = std * np.minimum(nearest, 1.0)
         return self._centre + self._scale * mean, self._scale * np.maximum(std, _LEAST_STD)
 
+    def mean(self, X: Floats) -> Floats:
+        return self.predict(X)[0]
+
     def jets(self, X: Floats) -> Floats:
         """By differences, in one call of the regressor."""
         c, d = X.shape

@@ -14,16 +14,12 @@ function draw(id, { data, layout }) {
   return Plotly.newPlot(id, data, layout, { ...CONFIG, responsive: !layout.width });
 }
 
-// Runs the work once for any number of calls before the next frame.
-function eachFrame(work) {
-  let waiting = false;
+// Redrawing is slow in a large study, so it waits for a pause in the calls. Text changes at once.
+function afterPause(milliseconds, work) {
+  let timer;
   return () => {
-    if (waiting) return;
-    waiting = true;
-    requestAnimationFrame(() => {
-      waiting = false;
-      work();
-    });
+    clearTimeout(timer);
+    timer = setTimeout(work, milliseconds);
   };
 }
 
@@ -45,8 +41,11 @@ class Chooser {
     this.table = new TrialTable(DATA.table, (id) => this.choose(id));
     this.groups = structuredClone(DATA.figures.results.data.slice(0, -1));
     this.chosen = DATA.choice.first;
-    this.markSoon = eachFrame(() => this.mark());
-    this.selectSoon = eachFrame(() => this.select());
+    this.selected = null; // while no axis is brushed
+    const pause = Math.min(this.rows.size / 4, 400);
+    this.markSoon = afterPause(pause, () => this.mark());
+    this.fadeSoon = afterPause(pause, () => this.fade());
+    this.sliceSoon = afterPause(pause + 300, () => DATA.slices && this.slice());
   }
 
   async start() {
@@ -69,7 +68,7 @@ class Chooser {
     fresh.data[0].line.color = this.shades();
     await draw("parallel", fresh);
     byId("parallel").on("plotly_restyle", ([change]) => {
-      if (!("line.color" in change)) this.selectSoon();
+      if (!("line.color" in change)) this.select();
     });
     this.select();
   }
@@ -87,12 +86,13 @@ class Chooser {
     this.table.show(ids.map((id) => this.rows.get(id)));
     byId("count").textContent = `${ids.length} of ${this.ids.length} selected`;
     byId("clear").disabled = brushed.length === 0;
-    if (brushed.length || this.faded) this.fade(brushed.length ? new Set(ids) : null);
+    if (brushed.length || this.selected) this.fadeSoon();
+    this.selected = brushed.length ? new Set(ids) : null;
   }
 
   // Among the results, those outside the selection turn pale.
-  fade(selected) {
-    this.faded = selected !== null;
+  fade() {
+    const selected = this.selected;
     const colours = this.groups.map(({ customdata, marker }) =>
       selected ? customdata.map((id) => (selected.has(id) ? marker.color : "#e3e7eb")) : marker.color,
     );
@@ -119,6 +119,7 @@ class Chooser {
     this.chosen = id;
     this.describe();
     this.markSoon();
+    this.sliceSoon();
   }
 
   describe() {
@@ -146,13 +147,11 @@ class Chooser {
     });
     Plotly.restyle("results", change, [this.groups.length]);
     Plotly.restyle("parallel", { "line.color": [this.shades()] });
-    clearTimeout(this.slicing); // many panels, and out of sight while a slider moves
-    if (DATA.slices) this.slicing = setTimeout(() => this.slice(), 200);
   }
 
   // A large study has slices for some of its designs only.
   slice() {
-    if (!byId("slices").data) return this.markSoon(); // not drawn yet
+    if (!byId("slices").data) return this.sliceSoon(); // not drawn yet
     const { place } = this.rows.get(this.chosen);
     const distance = (id) => Math.hypot(...this.rows.get(id).place.map((x, j) => x - place[j]));
     const nearest = (a, b) => (distance(b) < distance(a) ? b : a);

@@ -9,7 +9,7 @@ function element(tag, text, className) {
 }
 
 class TrialTable {
-  static PAGE = 200;
+  static PAGE = 100;
 
   constructor(data, onChoose) {
     this.data = data;
