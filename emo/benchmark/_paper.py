@@ -1,10 +1,8 @@
 """Table II of Couckuyt, Deschrijver and Dhaene (2012), made again."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
-from typing import Any
-
-import numpy as np
 
 from emo.benchmark._match import Match
 from emo.benchmark._results import Results
@@ -38,20 +36,17 @@ def paper(
     the final one that the paper printed. The evolutionary algorithms are pymoo's, which are
     stronger than the paper's.
     """
-    numbers, matches, printed, starts = as_seeds(seeds), [], {}, {}
+    numbers, matches, notes = as_seeds(seeds), [], []
     for name, (weights, published) in _PUBLISHED.items():
         problem = named(name)
-        rows = zip(_solvers(weights), [np.nan, np.nan, *published], strict=True)
+        rows = zip(_solvers(weights), [math.nan, math.nan, *published], strict=True)
         for (solver, budget, start), volume in rows:
-            if volume is not None:  # the paper left this one out, for its cost
+            if volume is not None:  # the paper has no such row
                 matches += [Match(problem, solver, budget, seed) for seed in numbers]
-                key = problem.name, solver.label
-                printed[key], starts[key] = volume, start
-    notes: dict[tuple[str, str], dict[str, Any]] = {}
-    results = Results(matches, played(matches, workers, path, progress), notes)
-    for (name, label), start in starts.items():
-        first = np.median(results._scores(results._runs[name][label], start)[:, 0])
-        notes[name, label] = {"initial": first, "published": printed[name, label]}
+                notes.append((problem.name, solver.label, start, volume))
+    results = Results(matches, played(matches, workers, path, progress))
+    for note in notes:
+        results._annotate(*note)
     return results
 
 

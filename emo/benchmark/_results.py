@@ -1,7 +1,8 @@
 """A benchmark's runs, as tables."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MEASURES = ("hypervolume", "igd+")
-_CURVE_POINTS = 50
+_CURVE_POINTS, _COSTLY_CURVE_POINTS = 50, 15  # a hypervolume is costly past four objectives
 
 Runs = list[tuple[Match, Trace]]  # of one solver on one problem
 
@@ -25,18 +26,15 @@ Runs = list[tuple[Match, Trace]]  # of one solver on one problem
 class Results:
     """What `run` returns. Print it for its table, and draw it with `emo.plot.convergence`."""
 
-    def __init__(
-        self,
-        matches: Sequence[Match],
-        traces: Sequence[Trace],
-        notes: Mapping[tuple[str, str], Mapping[str, Any]] | None = None,
-    ) -> None:
+    def __init__(self, matches: Sequence[Match], traces: Sequence[Trace]) -> None:
         self._runs: dict[str, dict[str, Runs]] = defaultdict(lambda: defaultdict(list))
         for match, trace in zip(matches, traces, strict=True):
             self._runs[match.problem.name][match.solver.label].append((match, trace))
         self._runs = {problem: dict(solvers) for problem, solvers in self._runs.items()}
         self._problems = {match.problem.name: match.problem for match in matches}
-        self._notes = {} if notes is None else notes  # further columns, by problem and solver
+        self._notes: dict[
+            tuple[str, str], dict[str, float]
+        ] = {}  # more columns, by problem and solver
 
     def table(self, at: int | Iterable[int] | None = None) -> "pd.DataFrame":
         """A row for each problem and solver, at the budget or after `at` evaluations.
@@ -77,13 +75,18 @@ class Results:
     def _repr_html_(self) -> str:
         return self.table().to_html(index=False, na_rep="")
 
+    def _annotate(self, problem: str, solver: str, start: int, published: float) -> None:
+        """Give a row the hypervolume after its start, and the final one that a paper printed."""
+        initial = np.median(self._scores(self._runs[problem][solver], start)[:, 0])
+        self._notes[problem, solver] = {"initial": float(initial), "published": published}
+
     @cached_property
     def _curves(self) -> "pd.DataFrame":
         return _frame(
             _heading(runs, count) | _summary(self._scores(runs, count))
             for solvers in self._runs.values()
             for runs in solvers.values()
-            for count in _steps(runs[0][0].budget)
+            for count in _steps(runs[0][0])
         )
 
     @cached_property
@@ -129,12 +132,9 @@ def _counts(at: Any) -> Sequence[int | None]:
     return [as_count("at", count, 1) for count in (at if several else [at])]
 
 
-def _steps(budget: int) -> list[int]:
-    return (
-        np.unique(np.ceil(np.arange(1, _CURVE_POINTS + 1) * budget / _CURVE_POINTS))
-        .astype(int)
-        .tolist()
-    )
+def _steps(match: Match) -> list[int]:
+    count = _CURVE_POINTS if len(match.problem.objectives) <= 4 else _COSTLY_CURVE_POINTS
+    return sorted({math.ceil(i * match.budget / count) for i in range(1, count + 1)})
 
 
 def _frame(rows: Iterable[dict[str, Any]]) -> "pd.DataFrame":

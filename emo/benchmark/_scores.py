@@ -10,6 +10,8 @@ from emo.benchmark._journal import Trace
 from emo.pareto._dominance import distinct_front, hypervolume, past_the_worst
 from emo.problems._problem import Problem
 
+_MOST_FRONT_POINTS = 6_000  # to measure IGD+ from
+
 
 class Yardstick:
     """One problem's reference point and front. What it lacks is taken from all its runs."""
@@ -18,7 +20,8 @@ class Yardstick:
         outputs, true = problem._definition.outputs, problem.front()
         found = np.vstack([_front_after(trace, len(trace.values)) for trace in traces])
         self.front_is_true = true is not None
-        self._front = distinct_front(found) if true is None else true * outputs.signs
+        front = distinct_front(found) if true is None else true * outputs.signs
+        self._front = front[:: 1 + len(front) // _MOST_FRONT_POINTS]
         self._corner = past_the_worst(outputs.minimised([problem.reference])[0], found)
         extent = np.ptp(self._front, axis=0) if len(self._front) else np.zeros(found.shape[1])
         self._extent = np.where(extent > 0, extent, 1.0)

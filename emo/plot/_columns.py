@@ -14,6 +14,7 @@ from emo.space._sets import SetAxis
 from emo.space._variables import Choice, Integer, Real
 from emo.study._definition import Definition
 
+MOST_OUTPUTS = 12  # in a figure with a panel for each
 _LONGEST_TICK = 18
 
 

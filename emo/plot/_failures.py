@@ -14,6 +14,7 @@ from emo.study._study import Study
 from emo.study._trial import Trial
 
 _LONGEST_REASON = 90
+_SHADES = (3, 1, 4, 5, 2, 8, 6)  # of the palette, red first
 
 
 def failures(study: Study | Moment) -> go.Figure:
@@ -29,9 +30,7 @@ def failures(study: Study | Moment) -> go.Figure:
     groups = [("done", moment.done, {"color": GREY, "size": 6})]
     for i, (reason, members) in enumerate(by_reason(moment.failed).items()):
         short = reason if len(reason) <= _LONGEST_REASON else f"{reason[:_LONGEST_REASON]}…"
-        groups.append(
-            (short, members, {"color": colour((3, 1, 4, 5, 2, 8, 6)[i]), "size": 9, "symbol": "x"})
-        )
+        groups.append((short, members, {"color": colour(_SHADES[i]), "size": 9, "symbol": "x"}))
     figure = grid("Failures", 1, len(pairs), 360)
     for column, (x, y) in enumerate(pairs, 1):
         for name, members, marker in groups:

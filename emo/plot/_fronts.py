@@ -12,7 +12,7 @@ from emo.design._front import DesignFront
 from emo.errors import InputError
 from emo.pareto._choosing import desirability, shares, weight_grid, winners
 from emo.pareto._solutions import Solutions
-from emo.plot._style import GREY, colour, scatter_matrix, styled, text
+from emo.plot._style import CUBE, GREY, colour, scatter_matrix, styled, text
 from emo.study._study import Study
 
 _MOST_NAMED = 9
@@ -80,7 +80,7 @@ def front(source: Any, names: Sequence[str] | None = None) -> go.Figure:
         figure.add_trace((go.Scatter3d if m == 3 else go.Scatter)(marker=marker, **trace))
     axes = {f"{axis}axis_title": text(name) for axis, name in zip("xyz", data.names, strict=False)}
     if m == 3:
-        scene = axes | {"aspectmode": "cube", "camera_eye": {"x": 1.75, "y": 1.75, "z": 0.7}}
+        scene = axes | CUBE
         return styled(figure, "Pareto front", scene=scene, height=640, margin={"t": 60, "b": 10})
     return styled(figure, "Pareto front", yaxis_visible=m == 2, **axes)
 

@@ -1,6 +1,7 @@
 """The figures' common look, and a page that holds several."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,10 @@ from plotly.subplots import make_subplots
 
 GREY, BLUE, ORANGE, RED = "#9aa3ad", "#1f77b4", "#ff7f0e", "#d62728"
 NUMBERS = {"exponentformat": "e", "minexponent": 6}  # of an axis; Plotly's own would say 2B
+CUBE = {  # the view of a scene
+    "aspectmode": "cube",
+    "camera": {"eye": {"x": 1.6, "y": 1.3, "z": 0.65}, "center": {"z": -0.15}},
+}
 BAND = "rgba(31, 119, 180, 0.25)"
 _PALETTE = (*qualitative.D3[:7], *qualitative.D3[8:], *qualitative.Dark24[9:])  # without grey
 
@@ -65,6 +70,12 @@ def grid(
     figure.update_annotations(font_size=14)
     margin = {"t": 110 if titles else 70, "b": 70}
     return styled(figure, title, height=height * rows + 110, margin=margin, showlegend=False)
+
+
+def grid_shape(count: int) -> tuple[int, int]:
+    """Rows and columns for so many panels."""
+    rows = math.ceil(count / 4)
+    return rows, math.ceil(count / rows)
 
 
 def page(title: str, figures: Sequence[go.Figure]) -> str:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from emo._types import Floats, Ints
+from emo._types import Floats
 from emo.plot._columns import Scale, drawable
-from emo.plot._style import BLUE, GREY, NUMBERS, ORANGE, RED, framed_matrix, styled
+from emo.plot._style import BLUE, CUBE, GREY, NUMBERS, ORANGE, RED, framed_matrix, styled
 from emo.study import _history
 from emo.study._moment import Moment
 from emo.study._study import Study
@@ -56,11 +56,7 @@ def trials(study: Study | Moment, chosen: Trial | int | None = None) -> go.Figur
             axis | {"title": {"text": s.title(60, 1)}} for axis, s in zip(axes, scales, strict=True)
         ]
         scene = dict(zip(("xaxis", "yaxis", "zaxis"), flat, strict=True))
-        view = {
-            "aspectmode": "cube",
-            "camera": {"eye": {"x": 1.6, "y": 1.3, "z": 0.65}, "center": {"z": -0.15}},
-        }
-        return figure.update_layout(scene=scene | view, height=600, margin={"l": 0, "r": 0, "b": 0})
+        return figure.update_layout(scene=scene | CUBE, height=600, margin={"l": 0, "r": 0, "b": 0})
     x, y = axes if len(axes) == 2 else ({"title": "trial"}, axes[0])
     return figure.update_layout(xaxis=x, yaxis=y)
 
@@ -94,15 +90,12 @@ def history(study: Study | Moment) -> go.Figure:
     moment = Moment.of(study)
     moment.with_results()
     outputs = moment.definition.outputs
-    if len(outputs.objectives) == 1:
-        x: Ints
-        y = np.fmin.accumulate(_history.in_order(moment.analysis)[:, 0]) * outputs.signs[0]
-        x, title = (
-            np.arange(1, len(y) + 1),
-            f"best {Scale.of(moment.definition, *outputs.goals).title()}",
-        )
-    else:
+    if len(outputs.objectives) > 1:
         (x, y), title = _history.history(moment.analysis), "hypervolume"
+    else:
+        y = np.fmin.accumulate(_history.in_order(moment.analysis)[:, 0]) * outputs.signs[0]
+        x = np.arange(1, len(y) + 1)
+        title = f"best {Scale.of(moment.definition, *outputs.goals).title()}"
     shape = "hv" if x[-1] == len(x) else "linear"
     mode = "lines" if len(x) > 1 else "markers"
     figure = go.Figure(

@@ -7,7 +7,8 @@ import numpy as np
 from emo import plot
 from emo._checks import listed
 from emo.pareto._choosing import shares
-from emo.plot._models import MOST_OUTPUTS, slice_lines, sliced_variables
+from emo.plot._columns import MOST_OUTPUTS
+from emo.plot._slices import slice_lines, sliced_variables
 from emo.report._parts import Section, paragraph, place, plain, wide
 from emo.study._insight import Validation
 from emo.study._moment import Moment

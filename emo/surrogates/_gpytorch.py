@@ -44,8 +44,8 @@ class GPyTorch(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ----------
     kernel : {"matern52", "matern32", "gaussian"}
     sparse : bool, optional
-        Train on some samples only, and take in all through these as inducing points (Snelson and
-        Ghahramani 2006). By default, past 1,000 samples.
+        Train on some samples only, and take in all through these as inducing points. By default,
+        past 1,000 samples.
     inducing : int
         Their number.
     device : str

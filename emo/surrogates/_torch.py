@@ -131,27 +131,27 @@ class Exact:
 
 
 class Sparse(Exact):
-    """Its predictions from many samples, with its own as inducing points Z (FITC).
+    """Its predictions from many samples, with its own as inducing points Z (a projected process).
 
     With LL' = K(Z, Z) and v = L⁻¹K(Z, x), the function is v · u for a standard normal u, plus a
-    rest of variance K(x, x) − ‖v‖² that counts as noise. Bayesian linear regression gives u.
+    rest of variance K(x, x) − ‖v‖² whose mean counts as noise. Linear regression gives u.
     GPyTorch's InducingPointKernel loses the variance to rounding with as little noise as here.
     """
 
     def __init__(self, model: Any, X: Floats, y: Floats) -> None:
         super().__init__(model)
-        self._inducing, noise = model.train_inputs[0], model.likelihood.noise
-        precision = torch.eye(len(self._inducing)).to(self._inducing)
+        self._inducing = model.train_inputs[0]
+        identity = torch.eye(len(self._inducing)).to(self._inducing)
         with torch.no_grad(), _exactly():
             covariance = model.forward(self._inducing).covariance_matrix
-            self._root = psd_safe_cholesky(covariance + _LEAST_NOISE * precision)
-            pull = 0 * precision[0]
+            self._root = psd_safe_cholesky(covariance + _LEAST_NOISE * identity)
+            gram, pull, noise = 0 * identity, 0 * identity[0], model.likelihood.noise
             for block, values in zip(*(self._tensor(a).split(_BLOCK) for a in (X, y)), strict=True):
                 mean, v, rest = self._projected(block)
-                weighted = v / (rest + noise)
-                precision, pull = precision + weighted @ v.T, pull + weighted @ (values - mean)
-            self._precision_root = psd_safe_cholesky(precision)
-            self._u = torch.cholesky_solve(pull[:, None], self._precision_root)[:, 0]
+                gram, pull = gram + v @ v.T, pull + v @ (values - mean)
+                noise = noise + rest.sum() / len(X)
+            self._precision_root = psd_safe_cholesky(identity + gram / noise)
+            self._u = torch.cholesky_solve(pull[:, None] / noise, self._precision_root)[:, 0]
 
     def _moments(self, X: Any) -> tuple[Any, Any]:
         mean, v, rest = self._projected(X)

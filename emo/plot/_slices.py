@@ -1,0 +1,89 @@
+"""The models along each variable, through one design."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from emo._types import Floats
+from emo.plot._columns import MOST_OUTPUTS, Scale, as_drawable, drawable
+from emo.plot._style import BAND, BLUE, ORANGE, grid
+from emo.study._moment import Moment
+from emo.study._study import Study
+from emo.study._trial import Trial
+
+_MOST_SLICES = 5
+_MARK = {"color": ORANGE, "size": 9, "symbol": "diamond"}
+
+
+def slices(
+    study: Study | Moment,
+    through: Trial | int | None = None,
+    variables: Sequence[str] | None = None,
+) -> go.Figure:
+    """Each output as one variable runs through its range, with two standard deviations around it.
+
+    The other variables stay as in one trial, by default `study.best()`. The variables are by
+    default the five that matter most.
+    """
+    moment = Moment.of(study)
+    definition, trial = moment.definition, moment.trial(through)
+    names = as_drawable(definition, sliced_variables(moment) if variables is None else variables)
+    scales, outputs = [Scale.of(definition, n) for n in names], moment.insight.names[:MOST_OUTPUTS]
+    title = f"Slices through trial {trial.id}"
+    figure = grid(title, len(outputs), len(names), 170, shared_xaxes=True, shared_yaxes=True)
+    lines = iter(slice_lines(moment, trial, names))
+    for column, scale in enumerate(scales, 1):
+        for row, output in enumerate(outputs, 1):
+            for style in _slice_styles(scale):
+                figure.add_scatter(**next(lines), **style, name="", row=row, col=column)
+            figure.update_yaxes(title=Scale.of(definition, output).title(18), row=row, col=1)
+        # One fixed range among shared axes would keep Plotly from scaling the others.
+        figure.update_xaxes(scale.axis(22) | {"title": None, "range": None}, col=column)
+        figure.update_xaxes(title=scale.title(22), row=len(outputs), col=column)
+    return figure
+
+
+def sliced_variables(moment: Moment) -> list[str]:
+    """Those that `slices` draws by default."""
+    known = drawable(moment.definition)
+    if len(known) <= _MOST_SLICES:
+        return known
+    return [name for name in moment.insight.by_influence() if name in known][:_MOST_SLICES]
+
+
+def slice_lines(moment: Moment, trial: Trial, names: Sequence[str]) -> list[dict[str, list[Any]]]:
+    """The x and y of each trace of `slices`: for each panel the band, the mean and the trial."""
+    lines = []
+    for name in names:
+        scale = Scale.of(moment.definition, name)
+        values, mean, std = moment.insight.slice(trial.params, name)
+        x, own = scale.numbers(values), scale.numbers([trial.params[name]])
+        for j, output in enumerate(moment.insight.names[:MOST_OUTPUTS]):
+            low, high = mean[:, j] - 2 * std[:, j], mean[:, j] + 2 * std[:, j]
+            result = [trial.values[output] if trial.state == "done" else None]
+            lines += [
+                _band(scale, x, low, high),
+                {"x": x, "y": mean[:, j].tolist()},
+                {"x": own, "y": result},
+            ]
+    return lines
+
+
+def _band(scale: Scale, x: list[float], low: Floats, high: Floats) -> dict[str, list[Any]]:
+    """An outline, or for choices a separate stroke for each."""
+    if not scale.choices:
+        return {"x": x + x[::-1], "y": [*low.tolist(), *high[::-1].tolist()]}
+    strokes = zip(low.tolist(), high.tolist(), strict=True)
+    return {"x": np.repeat(x, 3).tolist(), "y": [y for ends in strokes for y in (*ends, None)]}
+
+
+def _slice_styles(scale: Scale) -> list[dict[str, Any]]:
+    strokes = {"line": {"width": 12, "color": BAND}}
+    area = {"fill": "toself", "fillcolor": BAND, "line_width": 0}
+    return [
+        {"mode": "lines", "hoverinfo": "skip", **(strokes if scale.choices else area)},
+        {"mode": "markers" if scale.choices else "lines", "line_color": BLUE, "marker_size": 8},
+        {"mode": "markers", "cliponaxis": False, "marker": _MARK},
+    ]
