@@ -1,5 +1,8 @@
 """Surrogates other than Kriging: scikit-learn's regressors and GPyTorch."""
 
+import os
+import re
+
 import gpytorch
 import numpy as np
 import pytest
@@ -15,7 +18,7 @@ import emo
 from emo.strategy import _models
 from emo.surrogates import _gpytorch, _torch
 from emo.surrogates._regression import Regression
-from tests.support import finite_differences, points, step, two_bowls
+from tests.support import emo_process, finite_differences, points, step, two_bowls, write_study
 
 CUBE = [(0, 1)] * 3
 RNG = np.random.default_rng(0)
@@ -193,3 +196,26 @@ def test_the_sparse_model_is_exact_when_every_sample_is_an_inducing_point():
     exact = emo.GPyTorch(length_scale=0.5, noise=1e-2).fit(X, Y)
     sparse = _torch.Sparse(exact.model_, X, (Y - Y.mean()) / Y.std())
     np.testing.assert_allclose(sparse.predict(NEW), exact._predictor.predict(NEW), atol=1e-4)
+
+
+@pytest.mark.parametrize("keys", ['surrogate = "gpytorch"', 'kernel = "gaussian"'])
+def test_looking_at_a_study_does_not_load_its_surrogate(keys, tmp_path):
+    path = write_study(tmp_path, "", simulator=f"[strategy]\n{keys}")
+    loaded = emo_process("status", path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "emo.study" in loaded
+    assert not re.search(r"\| +(sklearn|torch|numba|scipy)$", loaded, re.M)
+
+
+def test_a_study_file_names_its_surrogate(cli, tmp_path):
+    path = write_study(tmp_path, "", budget=6, simulator='[strategy]\nsurrogate = "gpytorch"')
+    assert cli("run", path).code == 0
+    with emo.Study.open(tmp_path / "study.emo")._ledger.session() as transaction:
+        assert "regressor of objective 0" in transaction.get("memory")["fits"]
+    for keys, message in [
+        ('surrogate = "gp"', "'kriging', 'gpytorch'"),
+        ('device = "cuda"', "'kriging' has no device"),
+        ('kernel = "rbf"', "kernel must be one of"),
+    ]:
+        assert (
+            message in cli("check", write_study(tmp_path, "", simulator=f"[strategy]\n{keys}")).err
+        )

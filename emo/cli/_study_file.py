@@ -27,6 +27,8 @@ from emo.study._stopping import Limits
 from emo.study._store import Store
 from emo.study._study import Study
 from emo.study._workers import MAX_RETRIES, MAX_WORKERS
+from emo.surrogates._kernels import KERNELS
+from emo.surrogates._trend import TRENDS
 
 if TYPE_CHECKING:
     from emo.problems._problem import Problem
@@ -197,6 +199,9 @@ def _strategy(entry: dict[str, Any]) -> _settings.EMO:
         check_option("surrogate", kind, ("kriging", "gpytorch"))
         if (alien := "device" if kind == "kriging" else "trend") in given:
             raise InputError(f"the surrogate {kind!r} has no {alien}. Leave it out.")
+        for name, known in (("kernel", KERNELS), ("trend", TRENDS)):
+            if name in given:
+                check_option(name, given[name], known)
         surrogate = given | {"kind": kind} if given or kind != "kriging" else None
         return _settings.from_description(options | {"surrogate": surrogate})
 

@@ -1,6 +1,7 @@
 """One step of EMO: fit the models, build the criterion, and maximise it."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from emo.strategy._score import Factor, Feasibility, Safety, Score, Walls
 from emo.strategy._search import candidates, maximise
 from emo.strategy._settings import EMO
 from emo.strategy._start import default_size, fill_gap, latin_start
-from emo.strategy._surrogate import Absent, is_kriging
+from emo.strategy._surrogate import is_kriging, made
 from emo.strategy._threads import one_blas_thread
 from emo.surrogates._likelihood import Recipe
 from emo.surrogates._prior import Prior
@@ -34,7 +35,8 @@ class Proposer:
     ) -> None:
         self._settings, self._domain, self._seed = settings, domain, seed
         self._goal = Goal(settings, reference, weights)
-        self._modelling = _modelling(settings, domain)
+        surrogate, self._stand_in = made(settings.surrogate)
+        self._modelling = _modelling(settings, surrogate, domain)
         self._design: tuple[int, Floats] | None = None
         self._models: Models | None = None
         self._said: set[str] = set()
@@ -63,8 +65,8 @@ class Proposer:
 
     def models(self, results: Results, memory: Memory) -> Models:
         """The models of at least one result."""
-        if isinstance(self._settings.surrogate, Absent):
-            self._say_once(self._settings.surrogate.explanation)
+        if self._stand_in is not None:
+            self._say_once(self._stand_in)
         if len(results.points) > MOST_SAMPLES and self._modelling.regressor is None:
             self._say_once(
                 f"The models use the {MOST_SAMPLES:,} most useful of the results. "
@@ -111,8 +113,8 @@ class Proposer:
             warnings.warn(message, ApproximationWarning, stacklevel=1)
 
 
-def _modelling(settings: EMO, domain: Domain) -> Modelling:
-    given, d = settings.surrogate, int(domain.modelled.sum())
+def _modelling(settings: EMO, given: Any, domain: Domain) -> Modelling:
+    d = int(domain.modelled.sum())
     recipe = given._recipe(np.ones(d)) if is_kriging(given) else Recipe()
     recipe = recipe._replace(
         noisy=recipe.noisy or settings.noisy,
@@ -122,7 +124,7 @@ def _modelling(settings: EMO, domain: Domain) -> Modelling:
         heat=_HEAT,
         tolerance=_TOLERANCE,
     )
-    regressor = None if is_kriging(given) or isinstance(given, Absent) else given
+    regressor = None if is_kriging(given) else given
     # A warp would bend the paper's distances, and turn a noisy output's mean into its median.
     warps = settings.criterion == "ehvi" and not recipe.noisy and regressor is None
     return Modelling(recipe, warps, domain.modelled, regressor, {})

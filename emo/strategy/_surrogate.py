@@ -13,11 +13,10 @@ from emo._checks import shown
 from emo.errors import InputError
 
 
-class Absent(NamedTuple):
-    """Stands for a stored surrogate that cannot be had here. Kriging does its work."""
+class Stored(NamedTuple):
+    """A surrogate as it was described. Making it loads much, so that waits until it is needed."""
 
     description: dict[str, Any]
-    explanation: str
 
 
 def is_kriging(surrogate: Any) -> bool:
@@ -27,7 +26,7 @@ def is_kriging(surrogate: Any) -> bool:
 
 def checked(surrogate: Any) -> Any:
     """An unfitted copy, which later changes to the user's object cannot reach."""
-    if surrogate is None or isinstance(surrogate, Absent):
+    if surrogate is None or isinstance(surrogate, Stored):
         return surrogate
     from sklearn.base import clone
 
@@ -49,38 +48,45 @@ def checked(surrogate: Any) -> Any:
 
 
 def describe(surrogate: Any) -> dict[str, Any] | None:
-    """The surrogate as JSON data."""
-    if surrogate is None or isinstance(surrogate, Absent):
+    """The surrogate as JSON data: its kind, and the options that differ from the defaults."""
+    if surrogate is None or isinstance(surrogate, Stored):
         return surrogate and surrogate.description
     from emo.surrogates._gpytorch import GPyTorch
+    from emo.surrogates._kriging import Kriging
 
-    ours = type(surrogate) is GPyTorch and surrogate.model is None
-    if not (ours or is_kriging(surrogate)):
+    if is_kriging(surrogate):
+        kind, defaults = "kriging", Kriging().get_params()
+    elif type(surrogate) is GPyTorch and surrogate.model is None:
+        kind, defaults = "gpytorch", GPyTorch().get_params()
+    else:
         return {"kind": "own", "name": type(surrogate).__name__}
-    options = {name: np.asarray(v).tolist() for name, v in surrogate.get_params().items()}
-    return {"kind": "gpytorch", **options} if ours else options
+    options = {name: np.asarray(getattr(surrogate, name)).tolist() for name in defaults}
+    return {"kind": kind} | {name: v for name, v in options.items() if v != defaults[name]}
 
 
 def from_description(description: Mapping[str, Any] | None, at_hand: Any) -> Any:
-    """The inverse of `describe`, as far as there is one."""
+    """The surrogate at hand if it is the one described, or else its description."""
     if description is None:
         return None
-    options = dict(description)
+    return at_hand if describe(at_hand) == description else Stored(dict(description))
+
+
+def made(surrogate: Any) -> tuple[Any, str | None]:
+    """The surrogate itself. Of one that cannot be had here, None and what to tell the user."""
+    if not isinstance(surrogate, Stored):
+        return surrogate, None
+    from emo.surrogates._gpytorch import INSTALL, GPyTorch, installed
+    from emo.surrogates._kriging import Kriging
+
+    options = dict(surrogate.description)
     kind = options.pop("kind", "kriging")
     if kind == "kriging":
-        from emo.surrogates._kriging import Kriging
-
-        return Kriging(**options)
-    if kind == "gpytorch":
-        from emo.surrogates._gpytorch import INSTALL, GPyTorch, installed
-
-        if installed():
-            return GPyTorch(**options)
-        return Absent(dict(description), f"{INSTALL} Kriging stands in until then.")
-    if describe(at_hand) == description:
-        return at_hand
-    return Absent(
-        dict(description),
-        f"The study's surrogate, {shown(options.get('name'))}, is code and was not stored, so "
-        "Kriging stands in. To use it, give Study its emo.EMO(surrogate=...) again.",
-    )
+        return Kriging(**options), None
+    if kind != "gpytorch":
+        return None, (
+            f"The study's surrogate, {shown(options.get('name'))}, is code and was not stored, so "
+            "Kriging stands in. To use it, give Study its emo.EMO(surrogate=...) again."
+        )
+    if installed():
+        return GPyTorch(**options), None
+    return None, f"{INSTALL} Kriging stands in until then."

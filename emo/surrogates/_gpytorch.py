@@ -21,6 +21,7 @@ from emo._checks import (
 )
 from emo._types import Floats, Ints
 from emo.errors import InputError
+from emo.surrogates._kernels import KERNELS
 from emo.surrogates._scaling import centre_and_scale
 
 INSTALL = "emo.GPyTorch needs emo's extra 'torch': pip install torch gpytorch."
@@ -134,7 +135,7 @@ class GPyTorch(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _check_options(self) -> None:
         if not installed():
             raise InputError(INSTALL)
-        check_option("kernel", self.kernel, ("matern52", "matern32", "gaussian"))
+        check_option("kernel", self.kernel, KERNELS)
         as_count("inducing", self.inducing, 1, 10_000)
         if self.sparse is not None:
             as_flag("sparse", self.sparse)
