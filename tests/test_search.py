@@ -280,3 +280,14 @@ def test_samples_piled_on_a_face_do_not_decide_the_length_scales():
     X[20:, 0] = 0
     model = OutputModel(X, f(X), len(X), None, Recipe(), warps=False)
     assert np.std(model.predict(tests)[0] - f(tests)) < np.std(f(tests)) / 2
+
+
+def test_a_narrow_feasible_region_far_from_the_front_is_found():
+    def f(x):  # feasible in a thin strip, for x1 below 0.3 or above 0.9
+        return [-x[0], (x[0] - 0.3) * (0.9 - x[0]), (x[1] - 0.6) ** 2]
+
+    found = []
+    for seed in range(3):
+        study = emo.Study([(0, 1)] * 3, 1, ["gap <= 0", "off <= 1e-3"], seed=seed)
+        found.append(step(study, f, 18).front()[0].params["x1"])
+    assert min(found) > 0.95

@@ -17,6 +17,7 @@ from emo.strategy._output_model import OutputModel
 
 _SAFETY_MARGIN = 1.4  # standard deviations
 _SAFETY_STEEPNESS = 4.0
+_BLUR, _LENIENCE = 3e-4, 0.3  # times the spread of a slack
 _WALL_THICKNESS = 2e-3
 _DIFFERENCE = 1e-6
 
@@ -24,23 +25,30 @@ _DIFFERENCE = 1e-6
 class Factor(Protocol):
     """A number up to 1 that multiplies the criterion."""
 
-    def log(self, X: Floats) -> Floats: ...
+    def log(self, X: Floats) -> Floats:
+        """For each of c rows; or (2, c), with a lenient value below the true one."""
 
     def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]: ...
 
 
 class Feasibility:
-    """The probability that a constraint's slack is at least 0."""
+    """The probability that a constraint's slack is at least 0.
+
+    A slack that is known exactly would make a cliff, on which a climb stalls, so the deviation gets
+    a small floor. The lenient value has a large one.
+    """
 
     def __init__(self, slack: OutputModel) -> None:
         self._model, self._zero = slack, float(slack.warp.forward(0.0))
+        self._blurs = np.std(slack.warp.forward(slack.values)) * np.array([[_BLUR], [_LENIENCE]])
 
     def log(self, X: Floats) -> Floats:
         mean, std = self._model.predict(X)
-        return log_ndtr((mean - self._zero) / std)
+        return log_ndtr((mean - self._zero) / (std + self._blurs))
 
     def log_with_gradient(self, X: Floats) -> tuple[Floats, Floats]:
         mean, std = self._model.jets(X)
+        std[:, 0] += self._blurs[0]
         z = (mean[:, :1] - self._zero) / std[:, :1]
         value, by_z = log_cdf(z)
         return value[:, 0], by_z / std[:, :1] * (mean[:, 1:] - z * std[:, 1:])
@@ -113,13 +121,17 @@ class Score:
 
     def __call__(self, X: Floats) -> Floats:
         """The score of each row."""
-        weight = sum((factor.log(X) for factor in self._factors), np.zeros(len(X)))
+        return self.true_and_lenient(X)[0]
+
+    def true_and_lenient(self, X: Floats) -> Floats:
+        """The scores, and below them those that forgive a point for just missing a constraint."""
+        weight = sum((factor.log(X) for factor in self._factors), np.zeros((2, len(X))))
         if self._criterion is None:
             return weight
         mean, std = np.stack([model.predict(X) for model in self._models], axis=-1)
         value = self._criterion.log(mean, std, self._tails)
         # Values that underflowed matter only if no other is both sizeable and plausible.
-        if not self._tails and not (value + weight).max() > value.max() - 100:
+        if not self._tails and not (value + weight[0]).max() > value.max() - 100:
             self._tails = True
             value = self._criterion.log(mean, std, self._tails)
         return value + weight

@@ -10,7 +10,7 @@ from emo.strategy._polish import polish
 from emo.strategy._score import Score
 
 _SPREAD, _NEARBY, _CROSSED = 50, 100, 70  # candidates: anywhere, near a seed, and of two seeds
-_STARTS = 5
+_STARTS, _DARING_STARTS = 5, 3
 _START_SEPARATION = 0.05
 _RUNNERS_UP = 24
 _DISCRETE_ROUNDS, _DISCRETE_NEIGHBOURS = 3, 24
@@ -62,11 +62,14 @@ def maximise(
     score: Score, points: Floats, domain: Domain, seen: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The best allowed, unseen point found from the candidates, and some runners-up."""
-    points = points[np.argsort(-score(points), kind="stable")]
+    points, near_misses = points[np.argsort(-score.true_and_lenient(points), kind="stable")]
     if domain.size <= _SCORE_ALL_UP_TO:
         return points[0], points[:0]
     leaders = _separated(points, _RUNNERS_UP)
-    best = leaders[:_STARTS]
+    # No candidate may fall into a narrow feasible region, but a climb from beside it gets in.
+    daring = _separated(near_misses, _STARTS)
+    daring = daring[cdist(daring, leaders[:_STARTS]).min(axis=1) > 0][:_DARING_STARTS]
+    best = np.vstack([leaders[:_STARTS], daring])
     if not domain.continuous.all():
         if domain.ordered.any():  # as if integers were real
             relaxed = domain.snap(polish(score.with_gradient, best, domain.ordered)[0])
