@@ -90,7 +90,8 @@ def in_browser(path: Path) -> list[str]:
 
     actions = [
         """const sliders = [...document.querySelectorAll(".weight")];
-        sliders.forEach((slider, j) => { slider.value = j === i % 2 ? 100 : 0; });
+        const last = (j) => j === sliders.length - 1;
+        sliders.forEach((slider, j) => { slider.value = last(j) === (i % 2 > 0) ? 100 : 0; });
         sliders[0].dispatchEvent(new Event("input"));""",
         """parallel.data[0].dimensions[0].constraintrange = [0.1, i / 9];
         parallel.emit("plotly_restyle", [{}]);""",
@@ -125,7 +126,9 @@ def in_browser(path: Path) -> list[str]:
 
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}}
+        # An empty cache of compiled code, and bytecode as an installation has it.
+        caches = {"NUMBA_CACHE_DIR": f"{folder}/cache", "PYTHONDONTWRITEBYTECODE": ""}
+        options = {"cwd": folder, "env": os.environ | caches}
 
         def seconds(*words: str) -> float:
             command = [sys.executable, "-m", "emo", *words]

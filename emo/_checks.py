@@ -49,11 +49,6 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(shown(name) for name in items[:_MOST_LISTED]) + more
 
 
-def counted(count: int, noun: str) -> str:
-    """The count with its noun, as in "1 trial" or "2 trials"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def near(word: object, known: Iterable[Any]) -> Any:
     """The known word that this one is probably a typo of, or None."""
     by_lower = {str(name).lower(): name for name in known}

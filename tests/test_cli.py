@@ -244,3 +244,9 @@ def test_earlier_data_is_known_again_after_a_spreadsheets_rounding(file, tell):
     for size, mass in [("1.2345678901234567", "0.30000000000000004"), ("1.23456789012346", "0.3")]:
         tell(f"größe,ribs,alloy,mass,stiffness,stress\n{size},4,6061,{mass},1,1")
     assert len(trials(file)) == 1
+
+
+def test_the_help_does_not_wait_for_numpy():
+    loaded = emo_process("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "typer" in loaded
+    assert "numpy" not in loaded

@@ -12,6 +12,7 @@ from emo.strategy._output_model import OutputModel
 from emo.strategy._polish import polish
 from emo.strategy._region import bound_probability
 from emo.strategy._score import Walls
+from emo.strategy._search import maximise
 from emo.surrogates._likelihood import Recipe
 from tests.support import BOWLS_REFERENCE, BOWLS_VOLUME, finite_differences, points, step, two_bowls
 
@@ -282,12 +283,14 @@ def test_samples_piled_on_a_face_do_not_decide_the_length_scales():
     assert np.std(model.predict(tests)[0] - f(tests)) < np.std(f(tests)) / 2
 
 
-def test_a_narrow_feasible_region_far_from_the_front_is_found():
-    def f(x):  # feasible in a thin strip, for x1 below 0.3 or above 0.9
-        return [-x[0], (x[0] - 0.3) * (0.9 - x[0]), (x[1] - 0.6) ** 2]
-
-    found = []
-    for seed in range(3):
-        study = emo.Study([(0, 1)] * 3, 1, ["gap <= 0", "off <= 1e-3"], seed=seed)
-        found.append(step(study, f, 18).front()[0].params["x1"])
-    assert min(found) > 0.95
+def test_a_climb_starts_from_a_candidate_that_just_misses_a_constraint():
+    study, rng = emo.Study([(0, 1)] * 2, 1, ["gap <= 0"]), np.random.default_rng(0)
+    for x in rng.random((30, 2)) * [0.85, 1]:
+        study.add(x, [(x[1] - 0.5) ** 2 - x[0], (x[0] - 0.3) * (0.9 - x[0])])  # holds past 0.9 too
+    navigator, nothing = study._analysis.navigator, np.empty((0, 2))
+    score = navigator._proposer().score(navigator.models(), nothing, 0)
+    feasible = [[0.299, x2] for x2 in np.linspace(0.35, 0.65, 6)]
+    candidates = np.array([*feasible, [0.88, 0.5]])
+    best, _ = maximise(score, candidates, study._ledger.definition.space.domain, nothing, rng)
+    assert score(candidates).argmin() == 6
+    assert best[0] > 0.9

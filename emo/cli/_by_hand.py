@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from emo._checks import counted
 from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet
 from emo.cli._output import check_new, say, show
 from emo.errors import InputError, StorageError
+from emo.tables._writer import counted
 
 _KINDS = {
     "told": "told",
@@ -26,7 +26,7 @@ def ask(
     output: Output = None,
 ) -> None:
     """Propose points to evaluate, each with its id."""
-    from emo.cli._study_file import for_changing
+    from emo.cli._files import for_changing
     from emo.study._rows import point_table
 
     check_new(output)
@@ -51,7 +51,7 @@ def tell(
     sheet: Sheet = None,
 ) -> None:
     """Store results from a table. Rows without an id are added as earlier data."""
-    from emo.cli._study_file import for_changing
+    from emo.cli._files import for_changing
     from emo.study._import import import_results
     from emo.tables._text import MAX_BYTES, read_bytes
 
@@ -78,7 +78,7 @@ def withdraw(
     failed: Annotated[bool, typer.Option("--failed", help="Every failed trial.")] = False,
 ) -> None:
     """Give up pending trials, or take back wrong results."""
-    from emo.cli._study_file import for_changing
+    from emo.cli._files import for_changing
 
     states = [state for state, wanted in {"pending": pending, "failed": failed}.items() if wanted]
     if not ids and not states:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emo import design
-from emo._checks import about, as_count, check_option, counted, listed, shown
+from emo._checks import about, as_count, check_option, listed, shown
 from emo._types import Floats
 from emo.cli._arguments import items, parse_weights
 from emo.cli._output import check_outputs, draw, say, show
@@ -21,6 +21,7 @@ from emo.study._rows import cell
 from emo.tables._matrix import read_matrix
 from emo.tables._reader import read_table
 from emo.tables._text import read_bytes
+from emo.tables._writer import counted
 
 _SEARCHES = {"maximin": design.maximin, "minimax": design.minimax, "maxpro": design.maxpro}
 _CLASSICAL: dict[str, Any] = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from emo._checks import about, as_count, counted, shown
+from emo._checks import about, as_count, shown
 from emo._types import Floats
 from emo.cli._arguments import items
 from emo.cli._output import say
@@ -20,6 +20,7 @@ from emo.sensors import POD, SensorSet, pod
 from emo.tables._arrays import ARRAY_ENDINGS, read_array
 from emo.tables._reader import read_table
 from emo.tables._text import read_bytes
+from emo.tables._writer import counted
 
 _SITE_HEADINGS = ("site", "id", "column", "name")
 

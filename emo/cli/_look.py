@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def status(file: File, output: Output = None) -> None:
     """Show how far the study has come."""
-    from emo.cli._study_file import for_looking
+    from emo.cli._files import for_looking
     from emo.study._summary import summary
 
     study, budget = for_looking(file)
@@ -36,7 +36,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page for choosing a design. The study may still be running."""
-    from emo.cli._study_file import for_looking
+    from emo.cli._files import for_looking
     from emo.report._page import publish
 
     study, budget = for_looking(file)
@@ -46,14 +46,14 @@ def report(
 
 def front(file: File, weights: Weights = None, output: Output = None) -> None:
     """List the feasible trials that no other dominates."""
-    from emo.cli._study_file import for_looking
+    from emo.cli._files import for_looking
 
     show_front(for_looking(file)[0], output, parse_weights(weights))
 
 
 def export(file: File, output: Output = None) -> None:
     """List every trial, with its state and the reason for a failure."""
-    from emo.cli._study_file import for_looking
+    from emo.cli._files import for_looking
     from emo.study._rows import trial_table
 
     study, _ = for_looking(file)
@@ -62,7 +62,7 @@ def export(file: File, output: Output = None) -> None:
 
 def pending(file: File, output: Output = None) -> None:
     """List the points that wait for a result."""
-    from emo.cli._study_file import for_looking
+    from emo.cli._files import for_looking
     from emo.study._rows import point_table
 
     check_new(output)

@@ -10,9 +10,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from emo._checks import counted
 from emo.errors import InputError, StorageError
-from emo.tables._writer import Rows, as_csv, check_destination, readable, write_table, write_whole
+from emo.tables._writer import (
+    Rows,
+    as_csv,
+    check_destination,
+    counted,
+    readable,
+    write_table,
+    write_whole,
+)
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 _LONGEST_CELL = 40

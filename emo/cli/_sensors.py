@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from emo._checks import counted
 from emo.cli._arguments import (
     Decimal,
     Encoding,
@@ -19,6 +18,7 @@ from emo.cli._arguments import (
 )
 from emo.cli._output import check_outputs, draw, say, show
 from emo.errors import InputError
+from emo.tables._writer import counted
 
 Sites = Annotated[
     str | None, typer.Option(help="Sites' numbers, as in 3,17, or a file with a mask.")

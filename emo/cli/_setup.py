@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from emo._checks import counted
 from emo.cli._arguments import Toml
 from emo.cli._interruption import interruptible
 from emo.cli._output import say, show, typed
 from emo.errors import InputError, SimulatorError, StorageError
+from emo.tables._writer import counted
 
 
 def init(

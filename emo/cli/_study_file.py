@@ -1,10 +1,11 @@
-"""The FILE argument: a study file, or the .emo file that keeps its trials."""
+"""A study file: from its keys to a study and its simulator."""
 
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emo._checks import about, as_count, check_option, shown
+from emo.cli._files import is_store
 from emo.cli._schema import (
     ObjectiveKeys,
     PatternKeys,
@@ -33,14 +34,12 @@ from emo.surrogates._trend import TRENDS
 if TYPE_CHECKING:
     from emo.problems._problem import Problem
 
-_SQLITE = b"SQLite format 3\0"
-
 
 class StudyFile:
     """A checked study file."""
 
     def __init__(self, path: Path) -> None:
-        if _is_store(path):
+        if is_store(path):
             raise InputError(f"{path} holds trials only. Give the study file, which ends in .toml.")
         self._path = path
         self.store = path.absolute().with_suffix(".emo")
@@ -112,7 +111,7 @@ class StudyFile:
 
 def read_space(path: Path) -> Space:
     """The variables of either kind of file, and the constraints on them. It needs no objective."""
-    if _is_store(path):
+    if is_store(path):
         return Study.open(path)._ledger.definition.space
     with about(str(path)):
         keys = validated(TopKeys, {"objectives": {}} | read_toml(path))
@@ -120,29 +119,6 @@ def read_space(path: Path) -> Space:
             name: _variable(name, entry, path.parent) for name, entry in keys.variables.items()
         }
         return Space.within(variables, keys.constraints)
-
-
-def for_changing(path: Path) -> Study:
-    """The study behind either kind of file."""
-    return Study.open(path) if _is_store(path) else StudyFile(path).study()
-
-
-def for_looking(path: Path) -> tuple[Study, int | None]:
-    """The study behind either kind of file, and its budget if that is known."""
-    if _is_store(path):
-        return Study.open(path), None
-    file = StudyFile(path)
-    return file.snapshot(), file.keys.budget
-
-
-def _is_store(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(_SQLITE)) == _SQLITE or path.suffix.lower() == ".emo"
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path} ({error.strerror}). Check the path, or start with `emo init`."
-        ) from None
 
 
 def _variable(name: str, entry: Any, here: Path) -> Variable:

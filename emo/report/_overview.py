@@ -3,7 +3,6 @@
 from html import escape
 
 from emo import plot
-from emo._checks import counted
 from emo.pareto._choosing import desirability
 from emo.plot._columns import drawable
 from emo.report._parts import Section, paragraph, place, plain, wide
@@ -13,7 +12,7 @@ from emo.study._moment import Moment
 from emo.study._reasons import by_reason
 from emo.study._summary import html_table
 from emo.study._trial import Trial
-from emo.tables._writer import readable
+from emo.tables._writer import counted, readable
 
 _MOST_IDS = 12
 _UNEVEN = 0.2  # in desirability

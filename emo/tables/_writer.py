@@ -34,6 +34,11 @@ def csv_line(row: Sequence[Any], delimiter: str = ",") -> str:
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 
+def counted(count: int, noun: str) -> str:
+    """The count with its noun, as in "1 trial" or "2 trials"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def readable(value: Any) -> str:
     """A cell for the eye: six digits of a number, and the first line of a text."""
     if isinstance(value, float):

@@ -3,6 +3,7 @@
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
+const MOST_LINES_TO_RECOLOUR = 300; // among more, one line is lost and redrawing is slow
 const CONFIG = {
   displaylogo: false,
   responsive: true,
@@ -74,7 +75,8 @@ class Chooser {
   }
 
   shades() {
-    return this.ids.map((id) => (id === this.chosen ? 2 : Number(this.front.has(id))));
+    const marked = this.ids.length <= MOST_LINES_TO_RECOLOUR ? this.chosen : null;
+    return this.ids.map((id) => (id === marked ? 2 : Number(this.front.has(id))));
   }
 
   // The trials that lie within the brushes of every axis.
@@ -146,7 +148,9 @@ class Chooser {
       change[names[j]] = [[value]];
     });
     Plotly.restyle("results", change, [this.groups.length]);
-    Plotly.restyle("parallel", { "line.color": [this.shades()] });
+    if (this.ids.length <= MOST_LINES_TO_RECOLOUR) {
+      Plotly.restyle("parallel", { "line.color": [this.shades()] });
+    }
   }
 
   // A large study has slices for some of its designs only.
