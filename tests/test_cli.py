@@ -9,7 +9,7 @@ import pytest
 
 import emo
 from emo.cli._output import show
-from tests.support import rows, write_study
+from tests.support import emo_process, rows, write_study
 
 BY_HAND = """\
 constraints = ["stress <= 5"]
