@@ -23,8 +23,8 @@ from emo.tables._writer import check_destination, write_whole
 # The browser itself then refuses every request.
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
+    "img-src data: blob:"
 )
-_POLICY += "img-src data: blob:"
 
 
 def write(study: Study, path: str | os.PathLike[str]) -> Path:

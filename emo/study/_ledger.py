@@ -53,6 +53,11 @@ class Ledger:
             finally:
                 self._open = None
 
+    @property
+    def state(self) -> tuple[str | None, int, Definition]:
+        """Equal for as long as the study's trials and definition stay the same."""
+        return self.uid, self.revision, self.definition
+
     def refresh(self) -> None:
         """Catch up with other processes."""
         with self.session():

@@ -22,9 +22,8 @@ class Moment:
         self._ledger = ledger
         self.definition = ledger.definition
         self.analysis = Analysis(ledger)
-        self.trials = self.analysis.trials(ledger.having("pending", "done", "failed"))
-        self.done = [trial for trial in self.trials if trial.state == "done"]
-        self.failed = [trial for trial in self.trials if trial.state == "failed"]
+        self.done = self.analysis.trials(ledger.having("done"))
+        self.failed = self.analysis.trials(ledger.having("failed"))
 
     @classmethod
     def of(cls, study: Any) -> "Moment":
@@ -35,7 +34,7 @@ class Moment:
             raise InputError(f"Give a Study, as from emo.Study.open(path); got {shown(study)}.")
         ledger = study._ledger
         ledger.refresh()
-        state = ledger.uid, ledger.revision, ledger.definition
+        state = ledger.state
         if study not in _LATEST or _LATEST[study][0] != state:
             _LATEST[study] = state, cls(ledger.copy_in_memory())
         return _LATEST[study][1]
@@ -52,17 +51,21 @@ class Moment:
 
     def trial(self, given: Trial | int | None) -> Trial:
         """A trial by its id. By default the compromise, or while there is none the last result."""
-        if given is not None:
-            record = self._ledger.find(given)
-            if record.outcome.state == "withdrawn":
-                raise InputError(f"Trial {record.id} was withdrawn. Give another.")
-            return self.analysis.trials([record])[0]
-        if self.front:
-            return self.analysis.trials([self.analysis.best(None)])[0]
-        return self.with_results()[-1]
+        if given is None:
+            return self._default
+        record = self._ledger.find(given)
+        if record.outcome.state == "withdrawn":
+            raise InputError(f"Trial {record.id} was withdrawn. Give another.")
+        return self.analysis.trials([record])[0]
 
     def with_results(self) -> list[Trial]:
         """The trials that are done, of which there must be one."""
         if not self.done:
             raise InputError("No trial has a result yet. Tell or add some first.")
         return self.done
+
+    @cached_property
+    def _default(self) -> Trial:
+        if self.front:
+            return self.analysis.trials([self.analysis.best(None)])[0]
+        return self.with_results()[-1]

@@ -51,10 +51,9 @@ class Navigator:
         """The models of the results so far. Looking at them has no effect on later points."""
         ledger = self._ledger
         with ledger.session() as transaction:
-            state = ledger.uid, ledger.revision, ledger.definition
-            if self._modelled is None or self._modelled[0] != state:
+            if self._modelled is None or self._modelled[0] != ledger.state:
                 models = self._proposer().models(self.results(), transaction.get("memory"))
-                self._modelled = state, models
+                self._modelled = ledger.state, models
             return self._modelled[1]
 
     @one_blas_thread()
