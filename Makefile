@@ -2,26 +2,27 @@ PYTHON ?= python3
 BIN = .venv/bin
 
 PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
-# The files whose tests need no other process, no browser and no long search.
-QUICK = answers boxes catalogues criteria design export expressions fidelity kriging logic margins \
-	mixtures network_conditions networks plot posterior problems reconstruction results sensors \
-	solver_files study table_forms tables
+PAIRS = tests/test_features_in_pairs.py
 
-.PHONY: demo test test-quick test-slurm lint docs pictures
+.PHONY: demo test test-quick test-pairs test-slurm lint docs pictures
 
 demo: .venv/core
 	$(BIN)/emo run examples/truss/truss.toml
 	$(BIN)/emo report examples/truss/truss.toml
 
 test: .venv/dev
-	$(PYTEST) --cov
+	$(PYTEST) --cov --ignore $(PAIRS)
+
+# A study for every two features, from its first trial to its report.
+test-pairs: .venv/dev
+	$(PYTEST) --dist load $(PAIRS)
 
 test-quick: .venv/dev
-	$(PYTEST) --quiet $(QUICK:%=tests/test_%.py)
+	$(PYTEST) --quiet -m "not slow"
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 test-slurm: .venv/dev
-	bash .ci/slurm $(BIN)/pytest tests/test_slurm.py
+	bash .ci/slurm $(BIN)/pytest tests/simulators/test_slurm.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -44,9 +44,11 @@ nav:
       - A Python function: tutorials/function.md
       - A solver on a queue: tutorials/solver.md
       - Experiments by spreadsheet: tutorials/spreadsheet.md
+      - A fit and a mask: tutorials/curves.md
   - Asking the question:
       - Studies in Python: studies.md
       - Variables and constraints: variables.md
+      - Curves and calibration: curves.md
       - Changing the question: changing.md
       - Cheap levels: fidelity.md
       - Accurate models: learning.md
@@ -59,6 +61,7 @@ nav:
       - Failures and resuming: failures.md
       - Optuna, Xopt and pymoo: adapters.md
   - Deciding:
+      - How sure the models are: uncertainty.md
       - The report: report.md
       - The dashboard: dashboard.md
   - Other tools:

@@ -1,4 +1,4 @@
-"""Situations that break searches, each against what it should beat. They are of the tuning part."""
+"""Situations that break searches, each against what it should beat. They served in tuning."""
 
 from functools import cache
 
@@ -15,12 +15,16 @@ def one(solver: str, name: str, noisy: bool | None, seed: int) -> dict[str, floa
     run = played(solver, name, seed, **({} if noisy is None else {"noisy": noisy}))
     told, true = np.array(run.told), np.array(run.true)[:, 0]
     failed, m = np.isnan(told[:, 0]), run.objectives
+    feasible = ~failed & (told[:, m:] <= 0).all(axis=1)
     return {
         "gap": run.rows[-1][1],
-        "true value of the pick": true[run.chosen()[0] if run.chosen else np.nanargmin(told[:, 0])],
+        "true value of the pick": true[
+            run.chosen()[0] if run.chosen else np.argmin(np.where(feasible, told[:, 0], np.inf))
+        ],
+        "first feasible trial": np.append(feasible, True).argmax() + 1,
         "share of trials 16 to 50 that fail": failed[15:].mean(),
         "failed trials": failed.sum(),
-        "feasible trials": (told[:, m:] <= 0).all(axis=1).sum(),
+        "feasible trials": feasible.sum(),
     }
 
 
@@ -38,6 +42,7 @@ RIVALS = {
     "emo without `noisy`": ("emo", False),
     "Optuna's TPE": ("tpe", None),
     "lq-CMA-ES": ("cma", None),
+    "COBYQA": ("cobyqa", None),
     "random points": ("random", None),
 }
 ROWS = [
@@ -48,7 +53,11 @@ ROWS = [
     ("erratic solver", "failed trials", "random points"),
     ("erratic solver", "gap", "random points"),
     ("6 of 60", "gap", "random points"),
-    ("10 of 120, constrained", "feasible trials", "random points"),
+    ("20 of 20", "gap", "random points"),
+    ("10 of 120, constrained", "first feasible trial", "random points"),
+    ("keane's bump", "true value of the pick", "random points"),
+    ("rosenbrock", "gap", "COBYQA"),
+    ("cone", "gap", "COBYQA"),
     ("narrow valley", "true value of the pick", "lq-CMA-ES"),
     ("pass or fail", "feasible trials", "random points"),
 ]

@@ -8,7 +8,7 @@ Optuna and BoTorch have no model of failures, so they are told the worst values 
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -198,6 +198,26 @@ def cma(box: BlackBox, budget: int, seed: int) -> None:
     cma.fmin_lq_surr2(lambda u: box(box.at(u))[0], [0.5] * len(box.low), 0.25, options, restarts=9)
 
 
+def cobyqa(box: BlackBox, budget: int, seed: int) -> None:
+    """From near the centre, and again from random points. It takes no failures."""
+    from scipy.optimize import minimize
+
+    rng, d = np.random.default_rng(seed), len(box.low)
+    start, told = 0.5 + 0.05 * rng.standard_normal(d), cache(lambda *u: box(box.at(np.array(u))))
+    limits = {"type": "ineq", "fun": lambda u: -told(*u)[1:]} if box.constraints else ()
+    options = {"initial_tr_radius": 0.25, "maxfev": budget}
+    while True:
+        minimize(
+            lambda u: told(*u)[0],
+            start,
+            method="COBYQA",
+            bounds=[(0, 1)] * d,
+            constraints=limits,
+            options=options,
+        )
+        start = rng.random(d)
+
+
 def random(box: BlackBox, budget: int, seed: int) -> None:
     """Uniform points."""
     for u in np.random.default_rng(seed).random((budget, len(box.low))):
@@ -211,5 +231,6 @@ PEERS: dict[str, Callable[..., None]] = {
     "tpe": partial(optuna, tpe=True),
     "botorch": botorch,
     "cma": cma,
+    "cobyqa": cobyqa,
     "random": random,
 }

@@ -1,8 +1,8 @@
 """The yardstick of the search: the gap on each problem of `suite_cases`, by solver and seed.
 
     python suite.py run emo --part check       runs what suite/emo.csv does not hold yet
-    python suite.py compare emo d82cee1        the first one's gaps over those of the others
-    python suite.py draw emo d82cee1 optuna    the same as a picture, for the README
+    python suite.py compare emo 8095caa        the first one's gaps over those of the others
+    python suite.py draw emo 8095caa optuna    the same as a picture, for the README
 
 The gap is the share of the best known front's hypervolume that a run misses. With one objective it
 is the distance from the best known value, as a share of that of a typical random design. It counts
@@ -30,12 +30,18 @@ import numpy as np
 
 import emo
 from peer_solvers import PEERS, BlackBox, Spent
-from suite_cases import Array, Case, cases
+from suite_cases import MADE, Array, Case, cases
 
 KEPT = Path(__file__).parent / "suite"
 FRONTS = KEPT / "fronts.json"
 PICTURE = Path(__file__).parent.parent / "docs/pictures/suite.png"
-NAMES = {"d82cee1": "emo at d82cee1", "botorch": "BoTorch", "optuna": "Optuna"}
+NAMES = {
+    "8095caa": "emo at 8095caa",
+    "cobyqa": "COBYQA",
+    "cma": "lq-CMA-ES",
+    "botorch": "BoTorch",
+    "optuna": "Optuna",
+}
 GROUPS = cases()
 CASES = {name: case for group in GROUPS.values() for name, case in group.items()}
 # Problems from the top of each family's checking part, for what is too slow to run on all.
@@ -91,21 +97,26 @@ def best_known(case: Case) -> dict[str, Any]:
         return np.append(z[0] - (y[:m] - ideal) / direction, -y[m:] / sizes[m:])
 
     core = Core(n_var=len(active), n_obj=m, n_ieq_constr=1, xl=0.0, xu=1.0)
-    generations = 40 if case.slow else 200 + 25 * len(active)
-    minimize(core, GDE3(pop_size=100, CR=0.9, F=(0.3, 0.8)), ("n_gen", generations), seed=0)
-    for seed in range(12 * (m == 1)):  # one large population may settle in the wrong basin
+    size = min(case.slow // 10, 100) or 100
+    generations = case.slow // size or min(200 + 25 * len(active), 700)
+    minimize(core, GDE3(pop_size=size, CR=0.9, F=(0.3, 0.8)), ("n_gen", generations), seed=0)
+    for seed in range(6 * (m == 1)):  # one large population may settle in the wrong basin
         minimize(core, GDE3(pop_size=20, CR=0.9, F=(0.3, 0.8)), ("n_gen", 120), seed=seed)
     front = moocore.filter_dominated(np.vstack(found))
     extent = np.ptp(front, axis=0) if m > 1 else sizes[:1]
-    if len(sizes) > m and all(isinstance(v, emo.Real) for v in case.variables):
-        for _ in range(10 if m == 1 else 300):  # evolution is slow to follow constraints
+    if (
+        (m == 1 or len(sizes) > m)
+        and not case.slow
+        and all(isinstance(v, emo.Real) for v in case.variables)
+    ):
+        for _ in range(10 if m == 1 else 100):  # evolution is slow to follow constraints
             ray = front.min(axis=0) - 0.1 * extent, extent * rng.dirichlet([1] * m)
             optimize.minimize(
                 lambda z: z[0],
                 np.append(1, rng.random(len(active))),
                 bounds=[(None, None)] + [(0, 1)] * len(active),
                 constraints={"type": "ineq", "fun": slacks, "args": ray},
-                options={"ftol": 1e-9, "maxiter": 50},
+                options={"ftol": 1e-9, "maxiter": 50 if m > 1 else 150},
             )
     front = np.vstack(found)
     if m == 1:
@@ -222,7 +233,9 @@ def run(arguments: argparse.Namespace) -> None:
         FRONTS.write_text(
             "{\n" + ",\n".join(json.dumps({n: k})[1:-1] for n, k in known.items()) + "\n}\n"
         )
-    names = [name for name in names if solver != "cma" or CASES[name].objectives == 1]
+    names = [
+        name for name in names if solver not in ("cma", "cobyqa") or CASES[name].objectives == 1
+    ]
     path.touch()
     have, options = kept(path), json.loads(arguments.options)
     cap = arguments.cap if solver in PEERS else np.inf
@@ -240,36 +253,46 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def paired(first: Any, second: Any, name: str) -> Array:
-    """The geometric means, (2, 2), of both solvers' gap and time, as far as both came."""
-    found = []
-    for seed in first[name].keys() & second[name].keys():
-        if counts := first[name][seed].keys() & second[name][seed].keys():
-            found.append([solver[name][seed][max(counts)] for solver in (first, second)])
+    """The geometric means, (2, 2), of both solvers' gap and time, where both finished."""
+    budget, runs = CASES[name].budget, (first[name], second[name])
+    seeds = [seed for seed in runs[0] if all(budget in each.get(seed, ()) for each in runs)]
+    found = [[each[seed][budget] for each in runs] for seed in seeds]
     return (
         np.exp(np.log(np.maximum(found, 1e-9)).mean(axis=0)) if found else np.full((2, 2), np.nan)
     )
 
 
-def ratio(first: Any, second: Any, names: Iterable[str]) -> str:
+def ratio(first: Any, second: Any, names: Iterable[str], times: bool = False) -> str:
+    """The geometric mean, the median problem, and the problems won and lost by over a tenth."""
     pairs = [pair for name in names if np.isfinite(pair := paired(first, second, name)).all()]
     if not pairs:
         return ""
-    gaps, times = np.exp(np.log([pair[0] / pair[1] for pair in pairs]).mean(axis=0))
-    return f"{gaps:.2g} ({times:.2g})"
+    ratios = np.array([pair[0] / pair[1] for pair in pairs])[:, int(times)]
+    mean, score = np.exp(np.log(ratios).mean()), f"{sum(ratios < 1 / 1.1)}:{sum(ratios > 1.1)}"
+    return f"{mean:.2g}" + f" ({np.median(ratios):.2g}; {score} of {len(ratios)})" * (
+        len(ratios) > 1 and not times
+    )
 
 
 def compare(arguments: argparse.Namespace) -> None:
     first, *others = map(kept, files(arguments))
     groups = chosen(arguments)
+    every = list(chain(*groups.values()))
 
     def rows() -> Iterator[list[str]]:
-        for family, names in [*groups.items(), ("all", list(chain(*groups.values())))]:
+        for family, names in groups.items():
             yield [family.capitalize(), "", *(ratio(first, other, names) for other in others)]
-            for name in names if arguments.each and family != "all" else ():
+            for name in names if arguments.each else ():
                 own = f"{paired(first, first, name)[0, 0]:.2g}"
                 yield [f"  {name}", own, *(ratio(first, other, [name]) for other in others)]
+        for label, names in {
+            "Real problems": [n for n in every if n not in MADE],
+            "All": every,
+        }.items():
+            yield [label, "", *(ratio(first, other, names) for other in others)]
+        yield ["Thinking time", "", *(ratio(first, other, every, times=True) for other in others)]
 
-    table(["Gap (time) over that of", "Gap", *arguments.solvers[1:]], rows())
+    table(["emo's gap over that of", "Gap", *arguments.solvers[1:]], rows())
 
 
 def draw(arguments: argparse.Namespace) -> None:
@@ -304,7 +327,8 @@ def files(arguments: argparse.Namespace) -> list[Path]:
 
 def chosen(arguments: argparse.Namespace) -> dict[str, list[str]]:
     """The problems by family."""
-    part, most = "tune" if arguments.part == "tune" else "check", SUBSETS.get(arguments.part)
+    most = SUBSETS.get(arguments.part)
+    part = "check" if most else arguments.part
     return {
         family: [
             name for name in list(group)[:most] if {family, name} & set(arguments.only or [name])
@@ -322,11 +346,13 @@ if __name__ == "__main__":
     parser.add_argument(
         "solvers", nargs="+", help=f"a name for emo's results, or {', '.join(PEERS)}"
     )
-    parser.add_argument("--part", choices=["tune", "check", *SUBSETS], default="check")
+    parser.add_argument("--part", choices=["tune", "check", "hard", *SUBSETS], default="check")
     parser.add_argument("--only", nargs="+", help="families or problems")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--options", default="{}", help="of emo.EMO, and reference, as JSON")
-    parser.add_argument("--cap", type=float, default=75, help="seconds for one run of a peer")
+    parser.add_argument(
+        "--cap", type=float, default=np.inf, help="seconds, after which a peer's run is void"
+    )
     parser.add_argument("--workers", type=int)
     parser.add_argument("--folder", type=Path, default=KEPT)
     parser.add_argument("--each", action="store_true", help="show every problem")

@@ -174,9 +174,16 @@ def spreadsheet(page: Page) -> None:
     shoot(page, "#probe", "spreadsheet-what-if")
 
 
+def curves(page: Page) -> None:
+    shutil.copytree(DOCS.parent / "examples/diode", ".", dirs_exist_ok=True)
+    command("run", "diode.toml")
+    save(page, emo.plot.fit(emo.Study.open("diode.emo")), "fit", 560)
+
+
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (front, kriging, weights, function, solver, spreadsheet)
+        part.__name__: part
+        for part in (front, kriging, weights, function, solver, spreadsheet, curves)
     }
     with sync_playwright() as playwright:
         flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]

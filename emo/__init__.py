@@ -31,10 +31,11 @@ if TYPE_CHECKING:
         sensors,
     )
     from emo.export import Surrogate
-    from emo.question import Output, Target
+    from emo.models import Calibration, Scatter
+    from emo.question import Curve, Data, Output, Target
     from emo.simulators import Program
     from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Real, Subset
-    from emo.strategy import EMO, GA, Observations, Scatter, SpaceFilling, Strategy
+    from emo.strategy import EMO, GA, Observations, SpaceFilling, Strategy
     from emo.study import Study, Trial, minimize
     from emo.surrogates import GPyTorch, Kriging
 
@@ -42,8 +43,11 @@ __all__ = [
     "EMO",
     "GA",
     "ApproximationWarning",
+    "Calibration",
     "Catalogue",
     "Choice",
+    "Curve",
+    "Data",
     "EmoError",
     "Exhausted",
     "Fidelity",
@@ -82,10 +86,11 @@ __all__ = [
 # Loaded on first use, so that `import emo` waits for neither numba nor scikit-learn.
 _HOMES = {
     "export": ("Surrogate",),
-    "question": ("Output", "Target"),
+    "models": ("Calibration", "Scatter"),
+    "question": ("Curve", "Data", "Output", "Target"),
     "simulators": ("Program",),
     "space": ("Catalogue", "Choice", "Fidelity", "Fixed", "Integer", "Real", "Subset"),
-    "strategy": ("EMO", "GA", "Observations", "Scatter", "SpaceFilling", "Strategy"),
+    "strategy": ("EMO", "GA", "Observations", "SpaceFilling", "Strategy"),
     "study": ("Study", "Trial", "minimize"),
     "surrogates": ("GPyTorch", "Kriging"),
 }

@@ -248,3 +248,8 @@ def as_generator(seed: object) -> np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.default_rng(None if seed is None else as_count("seed", seed))
+
+
+def one_or_several(given: Any) -> list[Any]:
+    """The items of a collection. Text, or anything else, is one item."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -13,7 +13,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_REHEARSAL: ContextVar[str | None] = ContextVar("rehearsal", default=None)
+_WARMUP: ContextVar[str | None] = ContextVar("warmup", default=None)
 
 
 def compiled(function: Function) -> Function:
@@ -31,15 +31,15 @@ def compiling_ahead(module: str) -> Iterator[None]:
     """If anything is compiled meanwhile, the cache is new. Then run this module beside it, to fill
     the cache with what will be needed later.
     """
-    token = _REHEARSAL.set(module)
+    token = _WARMUP.set(module)
     try:
         yield
     finally:
-        _REHEARSAL.reset(token)
+        _WARMUP.reset(token)
 
 
 @cache
-def _rehearse(module: str) -> object:
+def _start_warmup(module: str) -> object:
     """Its process ends by itself. It may outlive this one, as after `emo ask`."""
     quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with suppress(OSError):  # with -P, no file of the user's can pass for a module
@@ -85,8 +85,8 @@ class _Dispensable:
             with suppress(OSError):
                 self._cache.flush()  # or saving would read the damaged index again
         _announce()
-        if (module := _REHEARSAL.get()) is not None:
-            _rehearse(module)
+        if (module := _WARMUP.get()) is not None:
+            _start_warmup(module)
         return None
 
     def save_overload(self, *arguments: Any) -> None:

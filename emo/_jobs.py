@@ -17,6 +17,7 @@ class Job(NamedTuple):
     params: dict[str, Any]
     outputs: tuple[str, ...]  # the names that the study needs
     known: Mapping[str, Any] = {}  # what else a template may name; see `Question.known_at`
+    curves: tuple[str, ...] = ()  # the outputs that are curves
 
 
 class Answer(NamedTuple):

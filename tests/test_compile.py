@@ -8,8 +8,10 @@ import pytest
 
 from emo import _compile
 from emo._compile import compiled, compiling_ahead
-from emo.strategy._rehearsal import rehearse
+from emo.strategy._jit_warmup import warm_up
 from emo.surrogates._correlation import squared_distances
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -42,7 +44,7 @@ def test_a_full_disk_does_not_stop_the_work(load, tmp_path, monkeypatch):
 
 def test_only_a_new_cache_is_announced_and_filled_ahead(load, monkeypatch, caplog):
     started = []
-    monkeypatch.setattr(_compile, "_rehearse", started.append)
+    monkeypatch.setattr(_compile, "_start_warmup", started.append)
     for _ in range(2):
         _compile._announce.cache_clear()
         with compiling_ahead("module"):
@@ -51,6 +53,6 @@ def test_only_a_new_cache_is_announced_and_filled_ahead(load, monkeypatch, caplo
     assert caplog.text.count("emo is compiling") == 1
 
 
-def test_the_rehearsal_reaches_the_models():
-    rehearse()
+def test_the_warmup_reaches_the_models():
+    warm_up()
     assert squared_distances.signatures

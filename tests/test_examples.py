@@ -17,6 +17,8 @@ from emo.cli._app import app
 from tests import manual
 from tests.support import ROOT, rows
 
+pytestmark = pytest.mark.slow
+
 EVERY_PAGE = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PAGES = [page for page in EVERY_PAGE if manual.blocks(page, "python")]
 GUIDES = [page for page in EVERY_PAGE if page.parent.name != "tutorials"]
@@ -133,6 +135,19 @@ def test_the_solver_tutorial_finds_a_better_filter(cli, tmp_path, monkeypatch):
     # The direct voltage of a divider, whose source is on for half of the time.
     for trial in study.front():
         assert trial.values["level"] == pytest.approx(18 / (3 + trial.params["damping"]), rel=0.01)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_the_tutorial_on_curves_shows_the_examples_and_its_commands_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(example("diode", tmp_path))
+
+    def run(*words):
+        result = cli(*words, *["--budget", 8] * (words[0] == "run"))
+        assert result.code == 0, (words, result.err)
+
+    manual.follow(ROOT / "docs/tutorials/curves.md", run)
+    for name in ("diode.cir", "diode.toml", "ladder.cir", "ladder.toml"):
+        assert Path(name).read_bytes() == (ROOT / "examples" / Path(name).stem / name).read_bytes()
 
 
 def test_the_spreadsheet_tutorial_goes_as_it_says(cli, tmp_path, monkeypatch):

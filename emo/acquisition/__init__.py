@@ -9,6 +9,7 @@ from emo.acquisition._integral import BoxIntegral as BoxIntegral, Criterion as C
 from emo.acquisition._normal import (
     PROBABILITY as PROBABILITY,
     VOLUME as VOLUME,
+    Antiderivative as Antiderivative,
     log_cdf as log_cdf,
     log_folded_cdf as log_folded_cdf,
 )

@@ -88,7 +88,7 @@ def _as_prediction(mean: ArrayLike, std: ArrayLike, boxes: Boxes) -> tuple[Float
         )
     if (std < 0).any():
         raise InputError("std holds a negative number. Give standard deviations.")
-    # A certain outcome gets a deviation at the level of rounding, and a nudge upwards so that one
+    # A certain outcome gets a deviation as small as rounding, and a nudge upwards so that one
     # on a face between boxes counts for the box that holds it.
     size = np.maximum(np.abs(mean), np.abs(edges).max(axis=1, where=np.isfinite(edges), initial=0))
     least = np.maximum(1e-17 * size, 1e-150)

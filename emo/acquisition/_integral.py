@@ -89,10 +89,11 @@ class BoxIntegral:
         self._stretches: dict[int, Floats] = {}
         self._log_unit = 0.0
         for j, warp in (warps or {}).items():
-            stretch = _stretch(warp, self._edges[j])
+            if f.power:  # a probability is the same on any scale
+                stretch = _stretch(warp, self._edges[j])
+                self._stretches[j] = stretch[:, np.newaxis] / stretch.max()  # to stay below 1
+                self._log_unit += np.log(stretch.max())
             self._edges[j] = warp.forward(self._edges[j])
-            self._stretches[j] = stretch[:, np.newaxis] / stretch.max()  # the table stays below 1
-            self._log_unit += np.log(stretch.max())
 
     def log(self, mean: Floats, std: Floats, tails: bool = True) -> Floats:
         """The log of the criterion for each candidate."""

@@ -39,13 +39,11 @@ class SearchSpace:
         self.held: Params = {}  # the flags, as the next trial will have them
         self._flags: dict[str, str] = {}  # by a parameter that has it
         rows = [self.stored(trial.params) for trial in telling]
-        patterns: dict[tuple[bool, ...], str | None] = {}
+        patterns: dict[tuple[bool, ...], str | None] = {(True,) * len(rows): None}
         for name, alias in self._aliases.items():
             has = tuple(name in row for row in rows)
             if has not in patterns:
-                patterns[has] = (
-                    None if all(has) else self._condition(name, rows) or self._flag(name, has)
-                )
+                patterns[has] = self._condition(name, rows) or self._flag(name, has)
             self.variables[alias] = _variable(self.distributions[name], patterns[has])
 
     def stored(self, params: Mapping[str, Any]) -> Stored:
@@ -75,9 +73,8 @@ class SearchSpace:
     def _condition(self, name: str, rows: list[Stored]) -> str | None:
         """Categories come first. One that was never tried counts as having the parameter."""
         parents = [parent for parent, each in self.distributions.items() if _is_whole(each)]
-        for parent in sorted(
-            parents, key=lambda p: isinstance(self.distributions[p], IntDistribution)
-        ):
+        parents.sort(key=lambda parent: isinstance(self.distributions[parent], IntDistribution))
+        for parent in parents:
             having = {row.get(parent) for row in rows if name in row}
             lacking = {row[parent] for row in rows if name not in row and parent in row}
             if None in having or not lacking or having & lacking:

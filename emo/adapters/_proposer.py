@@ -16,6 +16,8 @@ Fact = tuple[Params, Outcome]
 class Proposer:
     """It holds the strategy's state for as long as the question stays the same."""
 
+    _models: Any = None  # their state, which a sampler pickled by an earlier release lacks
+
     def __init__(self, strategy: Strategy | None, seed: int | None) -> None:
         self.seed = secrets.randbits(32) if seed is None else as_count("seed", seed)
         self._strategy, self._state = strategy, None
@@ -29,7 +31,12 @@ class Proposer:
     def question(self, **arguments: Any) -> Question:
         """From the arguments of `Study`. The later proposals answer it."""
         if arguments != self._arguments:
-            self._arguments, self._definition, self._state = arguments, None, None
+            self._arguments, self._definition, self._state, self._models = (
+                arguments,
+                None,
+                None,
+                None,
+            )
         if self._definition is None:
             self._definition = Definition(**arguments, strategy=self._strategy, seed=self.seed)
         return self._definition.question
@@ -43,7 +50,8 @@ class Proposer:
         records = [
             Record(i, params, "add", outcome, i) for i, (params, outcome) in enumerate(facts)
         ]
-        snapshot = Snapshot(self._definition, records, self._state)
-        observations = snapshot.observations(space=space.holding(fixed) if fixed else None)
-        points, self._state = proposal(self._definition.strategy, observations, count, self._state)
+        snapshot = Snapshot(self._definition, records, self._state, self._models)
+        request = snapshot.request(space=space.holding(fixed) if fixed else None)
+        points, self._state = proposal(self._definition.strategy, request, count, self._state)
+        self._models = request.model_state.describe()
         return points

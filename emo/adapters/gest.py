@@ -103,11 +103,10 @@ class Generator(generator.Generator):  # type: ignore[misc]
         for name, variable in vocs.variables.items():
             with about(f"Variable {shown(name)}"):
                 variables[name] = _variable(variable)
+        goals = {name: _GOALS.get(type(goal).__name__) for name, goal in vocs.objectives.items()}
         return self._proposer.question(
             variables=variables,
-            objectives={
-                name: _GOALS.get(type(goal).__name__) for name, goal in vocs.objectives.items()
-            },
+            objectives=goals,
             constraints=[*filter(None, starmap(_constraint, vocs.constraints.items()))],
             reference=self._reference,
         )
@@ -144,5 +143,5 @@ def _fact(question: Question, result: Mapping[str, Any]) -> Fact:
     params = question.space.check(given, outside=True)
     if result.get("xopt_error") in (True,):  # such a result has no outputs
         return params, failure("the evaluator raised an error")
-    outputs = {name: result[name] for name in question.outputs if name in result}
+    outputs = {name: result[name] for name in question.needed if name in result}
     return params, as_outcome(question, outputs)

@@ -28,7 +28,7 @@ from emo.strategy import Strategy
 __all__ = ["Sampler"]
 
 _PROPOSAL = "emo:proposal"  # a trial's attribute, by which other workers know of it at once
-_MOST_THINKING = 8  # other workers, whose points are foreseen
+_MOST_AWAITED = 8  # other workers, whose points are foreseen
 
 
 class Sampler(BaseSampler):
@@ -145,14 +145,13 @@ class Sampler(BaseSampler):
         )
         facts = [fact for t in in_order for fact in _facts(t, space, question, unset)]
         # Another process may be thinking about an earlier trial. It will find the first points.
-        thinking = sum(_is_thinking(t) for t in others if t.number < trial.number)
+        awaited = sum(_awaits_proposal(t) for t in others if t.number < trial.number)
         fixed = space.held
         with suppress(InputError):  # Optuna takes a queued value even from outside its range
             given = space.encoded(space.stored(trial.system_attrs.get("fixed_params", {})))
             fixed = question.space.holding(fixed | given).held if given else fixed
-        return space.decoded(
-            self._proposer.propose(facts, 1 + min(thinking, _MOST_THINKING), fixed)[-1]
-        )
+        points = self._proposer.propose(facts, 1 + min(awaited, _MOST_AWAITED), fixed)
+        return space.decoded(points[-1])
 
 
 def _when_unset(constraints: list[dict[str, float]]) -> dict[str, float | None]:
@@ -194,6 +193,6 @@ def _facts(
             yield params, outcome
 
 
-def _is_thinking(trial: FrozenTrial) -> bool:
+def _awaits_proposal(trial: FrozenTrial) -> bool:
     is_blank = not trial.params and _PROPOSAL not in trial.system_attrs
     return trial.state == TrialState.RUNNING and is_blank

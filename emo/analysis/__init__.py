@@ -5,21 +5,6 @@ These names are for emo's other packages. Those that are public stand in `emo` i
 
 from emo.analysis._diagnostics import Agreement, Diagnostics, Sliced, Validation, log_acquisition
 from emo.analysis._expected import Expected, expected_front
+from emo.analysis._fit import fitted_curves
 from emo.analysis._history import best_so_far, by_reason, hypervolume_history
 from emo.analysis._margins import Margins, Requirement, requirements
-
-__all__ = [
-    "Agreement",
-    "Diagnostics",
-    "Expected",
-    "Margins",
-    "Requirement",
-    "Sliced",
-    "Validation",
-    "best_so_far",
-    "by_reason",
-    "expected_front",
-    "hypervolume_history",
-    "log_acquisition",
-    "requirements",
-]

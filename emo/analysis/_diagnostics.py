@@ -5,18 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emo._checks import shown
 from emo._threads import one_blas_thread
 from emo._types import Floats, Mask
 from emo.analysis._margins import requirements
 from emo.errors import InputError
 from emo.formulas import Band, Expression, apply, bands, number
 from emo.space import Params, across, varied
-from emo.strategy import EMO
 from emo.study import Analysis, Snapshot
 
 _SOBOL_POINTS = 30_000  # predictions, for a model of 1,000 results
-_LEVELS = 1_024  # of each variable, for the Sobol indices
+_STRATA = 1_024  # of each variable, for the Sobol indices
 _TAIL = 0.01  # of a ratio's values; it is cut off as far again beyond them
 _SLICE_POINTS = 25
 
@@ -85,7 +83,9 @@ class Agreement(NamedTuple):
         """NaN for a constant, or for fewer than three results."""
         if len(self.true) < 3 or np.ptp(self.true) == 0 or np.ptp(self.cheap) == 0:
             return np.nan
-        return float(np.corrcoef(self.true, self.cheap)[0, 1])
+        return float(
+            np.corrcoef(self.true / np.ptp(self.true), self.cheap / np.ptp(self.cheap))[0, 1]
+        )
 
 
 class Diagnostics(Analysis):
@@ -114,7 +114,9 @@ class Diagnostics(Analysis):
             raise InputError(
                 "Checking the models takes at least 3 results of each output. Tell or add more."
             )
-        return {name: Validation(*self._models.left_out(name)) for name in self._question.outputs}
+        return {
+            name: Validation(*self._models.leave_one_out(name)) for name in self._question.outputs
+        }
 
     @cached_property
     @one_blas_thread()
@@ -134,7 +136,7 @@ class Diagnostics(Analysis):
                         levels.weight(i),
                     )
                     for i, (level, count) in enumerate(
-                        zip(models.levels[:-1], levels.counts, strict=False)
+                        zip(models.sources[:-1], levels.counts, strict=False)
                     )
                     if count > 0
                 ]
@@ -155,16 +157,16 @@ class Diagnostics(Analysis):
         points = _SOBOL_POINTS * min(1_000 / self.samples, 4) * min(3 / k, 1)
         n = 2 ** int(np.log2(np.clip(points / (d + 2), 128, 4_096)))
         # By table, so that the same number always stands for the same value, even of a set.
-        tables = [axis.sample((np.arange(_LEVELS) + 0.5) / _LEVELS) for axis in axes]
+        tables = [axis.sample((np.arange(_STRATA) + 0.5) / _STRATA) for axis in axes]
 
-        def f(levels: Any) -> Floats:
-            X = np.hstack([table[i] for table, i in zip(tables, levels.T, strict=True)])
-            medians = self._models.medians(domain.spread(X, (levels + 0.5) / _LEVELS))
+        def f(strata: Any) -> Floats:
+            X = np.hstack([table[i] for table, i in zip(tables, strata.T, strict=True)])
+            medians = self._models.medians(domain.spread(X, (strata + 0.5) / _STRATA))
             return np.array(
                 [_filled(self._question.expression(n).value(medians)) for n in self.names]
             )
 
-        A, B = np.hsplit(qmc.Sobol(2 * d, rng=0).integers(_LEVELS, n=n), 2)
+        A, B = np.hsplit(qmc.Sobol(2 * d, rng=0).integers(_STRATA, n=n), 2)
         f_A, f_B = f(A), f(B)
         f_AB = np.array([f(np.where(np.arange(d) == j, B, A)) for j in range(d)])
         # Near a pole of a formula, a few samples would hold all of the variance.
@@ -215,7 +217,7 @@ class Diagnostics(Analysis):
 
         It is NaN where the variable is inactive, or an equality cannot be met.
         """
-        from emo.strategy import moments  # which loads SciPy and numba
+        from emo.models import moments  # which loads SciPy and numba
 
         values = self.values(name, _SLICE_POINTS)
         X, exist = varied(self._space, self._space.nearest(params), {name: values})
@@ -242,14 +244,7 @@ class Diagnostics(Analysis):
 @one_blas_thread()
 def log_acquisition(snapshot: Snapshot, X: Floats) -> Floats:
     """What the next `ask` maximises, at rows of the domain; NaN where one is not allowed."""
-    space, strategy = snapshot.question.space, snapshot.definition.strategy
-    if snapshot.question.learns:
-        raise InputError("A study that learns has no criterion of improvement to draw.")
-    if not isinstance(strategy, EMO):
-        raise InputError(
-            f"Only emo.EMO has a criterion; this study's strategy is {shown(strategy)}."
-        )
-    return np.where(space.domain.allowed(X), snapshot.search.acquisition()(X), np.nan)
+    return np.where(snapshot.question.space.domain.allowed(X), snapshot.acquisition()(X), np.nan)
 
 
 def _limits(band: Band, scale: float, offset: Expression) -> list[Expression]:

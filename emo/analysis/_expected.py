@@ -28,17 +28,17 @@ def expected_front(snapshot: Snapshot) -> Expected:
 
     Those past the user's reference point count only while there are no others.
     """
+    from emo.models import moments
     from emo.pareto import Population, best_first, evolve
-    from emo.strategy import moments
 
     question, models, rng = snapshot.question, snapshot.models, np.random.default_rng(0)
     space = question.space.at_level(-1)
     domain = space.domain
 
-    def judged(X: Floats) -> Population:
+    def predicted(X: Floats) -> Population:
         if len(X := X[domain.allowed(X)]) == 0:
             return Population(X, np.empty((0, len(question.losses))))
-        losses, holds = question.judge(models.likeliest(X), len(X))
+        losses, holds = question.evaluate(models.modes(X), len(X))
         if models.success is not None:
             holds &= models.success.margin(models.inputs.of(X)) > 0
         return Population(X[holds], losses[holds])
@@ -47,15 +47,15 @@ def expected_front(snapshot: Snapshot) -> Expected:
         first, second = parents.members[rng.integers(len(parents.members), size=(2, _CHILDREN))]
         second[::2] = first[::2]  # half are not crossed
         steps = _LONGEST_STEP * _STEP_RATIO ** rng.random(_CHILDREN)
-        return judged(domain.neighbours(domain.crossed(first, second, rng), steps, rng))
+        return predicted(domain.neighbours(domain.crossed(first, second, rng), steps, rng))
 
     def survivors(population: Population) -> Ints:
         past = (population.values > question.corner()).any(axis=1)
         rows = np.flatnonzero(~past | past.all())
         return rows[best_first(population.values[rows], _SURVIVORS)[0][:_SURVIVORS]]
 
-    found = snapshot.results.points[models.on_front]
-    population = judged(np.vstack([found, domain.sample(_START, rng)]))
+    found = snapshot.results.points[snapshot.performance.on_front]
+    population = predicted(np.vstack([found, domain.sample(_START, rng)]))
     if len(population.members) == 0:
         return Expected([], population.values, population.values)
     front = next(islice(evolve(population, breed, survivors), _GENERATIONS, None)).front()

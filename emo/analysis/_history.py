@@ -24,7 +24,7 @@ class History(NamedTuple):
 
 def hypervolume_history(snapshot: Snapshot) -> History:
     """Up to the present reference point, and with fewer steps where a hypervolume is costly."""
-    (values, feasible), corner = snapshot.judged, snapshot.corner()
+    (values, feasible), corner = snapshot.performance, snapshot.corner()
     m = values.shape[1]
     steps = min(len(values), 300 if m <= 3 else 100 if m == 4 else 30 if m <= 6 else 10)
     counts = np.ceil(np.arange(1, steps + 1) * len(values) / max(steps, 1)).astype(int)
@@ -34,7 +34,7 @@ def hypervolume_history(snapshot: Snapshot) -> History:
 
 def best_so_far(snapshot: Snapshot) -> Floats:
     """The first objective's best value after each finished trial; NaN until one is feasible."""
-    values, feasible = snapshot.judged
+    values, feasible = snapshot.performance
     return np.fmin.accumulate(np.where(feasible, values[:, 0], np.nan)) * snapshot.question.signs[0]
 
 

@@ -112,7 +112,7 @@ class Margins(Analysis):
     @property
     def doubted(self) -> Mask:
         """The results that meet every requirement as told, but not by the models."""
-        return self._snapshot.results.feasible & ~self._snapshot.judged[1]
+        return self._snapshot.results.feasible & ~self._snapshot.performance[1]
 
     def binding(self) -> list[int]:
         """For each requirement, how many designs of the front lie at its limit."""

@@ -4,9 +4,9 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 
-from emo.benchmark._match import Match
+from emo.benchmark._experiment import Experiment
 from emo.benchmark._results import Results
-from emo.benchmark._run import as_seeds, played
+from emo.benchmark._run import as_seeds, run_experiments
 from emo.benchmark._solvers import Solver, as_solvers, strategy_solver
 from emo.problems import named
 from emo.strategy import EMO, PARTS
@@ -39,15 +39,15 @@ def paper(
     the final one that the paper printed. The evolutionary algorithms are pymoo's, which are
     stronger than the paper's.
     """
-    numbers, matches, notes = as_seeds(seeds), [], []
+    numbers, experiments, notes = as_seeds(seeds), [], []
     for name, (weights, published) in _PUBLISHED.items():
         problem = named(name)
         rows = zip(_solvers(weights), [math.nan, math.nan, *published], strict=True)
         for (solver, budget, start), volume in rows:
             if volume is not None:  # the paper has no such row
-                matches += [Match(problem, solver, budget, seed) for seed in numbers]
+                experiments += [Experiment(problem, solver, budget, seed) for seed in numbers]
                 notes.append((problem.name, solver.label, start, volume))
-    results = Results(matches, played(matches, workers, path, progress))
+    results = Results(experiments, run_experiments(experiments, workers, path, progress))
     for note in notes:
         results._annotate(*note)
     return results

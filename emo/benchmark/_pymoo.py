@@ -33,16 +33,14 @@ class _InUnitCube(ElementwiseProblem):  # type: ignore[misc]
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
         question, space = self._question, self._question.space
         params = space.decode(space.domain.from_uniform(x[np.newaxis]))[0]
-        out["F"], out["G"] = (
-            [_BAD] * self.n_obj,
-            [_violation(space.constraints, space.filled(params))],
-        )
+        out["F"] = [_BAD] * self.n_obj
+        out["G"] = [_violation(space.constraints, space.filled(params))]
         if out["G"] == [0.0]:
             self.evaluations += 1
             values = self._evaluate_params(params)
             out["G"] = [_BAD]
-            if values and all(values[name] is not None for name in question.outputs):
-                losses = question.judge(values := space.filled(values | params), 1)[0][0]
+            if values and all(values[name] is not None for name in question.needed):
+                losses = question.evaluate(values := space.filled(values | params), 1)[0][0]
                 if not np.isnan(losses).any():
                     out["F"], out["G"] = losses, [_violation(question.modelled, values)]
 

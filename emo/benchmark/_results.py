@@ -10,9 +10,9 @@ import numpy as np
 
 from emo._checks import as_count
 from emo._types import Floats
+from emo.benchmark._experiment import Experiment
 from emo.benchmark._journal import Trace
-from emo.benchmark._match import Match
-from emo.benchmark._scores import Yardstick, quartiles, rank_tests
+from emo.benchmark._scores import Indicators, quartiles, rank_tests
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,21 +20,20 @@ if TYPE_CHECKING:
 _MEASURES = ("hypervolume", "igd+")
 _CURVE_POINTS, _COSTLY_CURVE_POINTS = 50, 15  # a hypervolume is costly past four objectives
 
-Runs = list[tuple[Match, Trace]]  # of one solver on one problem
+Runs = list[tuple[Experiment, Trace]]  # of one solver on one problem
 
 
 class Results:
     """What `run` returns. Print it for its table, and draw it with `emo.plot.convergence`."""
 
-    def __init__(self, matches: Sequence[Match], traces: Sequence[Trace]) -> None:
+    def __init__(self, experiments: Sequence[Experiment], traces: Sequence[Trace]) -> None:
         self._runs: dict[str, dict[str, Runs]] = defaultdict(lambda: defaultdict(list))
-        for match, trace in zip(matches, traces, strict=True):
-            self._runs[match.problem.name][match.solver.label].append((match, trace))
+        for experiment, trace in zip(experiments, traces, strict=True):
+            self._runs[experiment.problem.name][experiment.solver.label].append((experiment, trace))
         self._runs = {problem: dict(solvers) for problem, solvers in self._runs.items()}
-        self._problems = {match.problem.name: match.problem for match in matches}
-        self._notes: dict[
-            tuple[str, str], dict[str, float]
-        ] = {}  # more columns, by problem and solver
+        self._problems = {experiment.problem.name: experiment.problem for experiment in experiments}
+        # More columns, by problem and solver.
+        self._notes: dict[tuple[str, str], dict[str, float]] = {}
 
     def table(self, at: int | Iterable[int] | None = None) -> "pd.DataFrame":
         """A row for each problem and solver, at the budget or after `at` evaluations.
@@ -44,21 +43,20 @@ class Results:
         large a difference in hypervolume from the first solver if there were none, by a rank test.
         `seconds` is the median time spent thinking.
         """
-        rows = (
+        return _frame(
             r for name in self._runs for count in _counts(at) for r in self._compared(name, count)
         )
-        return _frame(rows)
 
     def runs(self, at: int | Iterable[int] | None = None) -> "pd.DataFrame":
         """The same scores for each seed."""
         return _frame(
             _heading(runs, count)
-            | {"seed": match.seed}
+            | {"seed": experiment.seed}
             | dict(zip((*_MEASURES, "seconds"), row, strict=True))
             for solvers in self._runs.values()
             for runs in solvers.values()
             for count in _counts(at)
-            for (match, _), row in zip(runs, self._scores(runs, count), strict=True)
+            for (experiment, _), row in zip(runs, self._scores(runs, count), strict=True)
         )
 
     def curves(self) -> "pd.DataFrame":
@@ -90,32 +88,32 @@ class Results:
         )
 
     @cached_property
-    def _yardsticks(self) -> dict[str, Yardstick]:
+    def _indicators(self) -> dict[str, Indicators]:
         return {
-            name: Yardstick(self._problems[name], [t for runs in solvers.values() for _, t in runs])
-            for name, solvers in self._runs.items()
+            name: Indicators(self._problems[name], [t for runs in each.values() for _, t in runs])
+            for name, each in self._runs.items()
         }
 
     def _compared(self, problem: str, count: int | None) -> Iterator[dict[str, Any]]:
         solvers = self._runs[problem]
         scores = [self._scores(runs, count) for runs in solvers.values()]
         p = [np.nan, *rank_tests(scores[0][:, 0], [found[:, 0] for found in scores[1:]])]
-        front = "true" if self._yardsticks[problem].front_is_true else "best found"
+        front = "true" if self._indicators[problem].front_is_true else "best found"
         for (label, runs), found, chance in zip(solvers.items(), scores, p, strict=True):
             notes = self._notes.get((problem, label), {})
             yield _heading(runs, count) | _summary(found) | {"p": chance, "front": front, **notes}
 
     def _scores(self, runs: Runs, count: int | None) -> Floats:
         """(seeds, 3): the measures and the seconds."""
-        match = runs[0][0]
-        yardstick = self._yardsticks[match.problem.name]
-        return np.array([yardstick.scores(trace, count or match.budget) for _, trace in runs])
+        experiment = runs[0][0]
+        indicators = self._indicators[experiment.problem.name]
+        return np.array([indicators.scores(trace, count or experiment.budget) for _, trace in runs])
 
 
 def _heading(runs: Runs, count: int | None) -> dict[str, Any]:
-    match = runs[0][0]
-    evaluations = min(count or match.budget, max(len(trace.seconds) for _, trace in runs))
-    return {"problem": match.problem.name, "solver": match.solver.label, "evaluations": evaluations}
+    problem, solver, budget, _ = runs[0][0]
+    evaluations = min(count or budget, max(len(trace.seconds) for _, trace in runs))
+    return {"problem": problem.name, "solver": solver.label, "evaluations": evaluations}
 
 
 def _summary(scores: Floats) -> dict[str, float]:
@@ -132,9 +130,9 @@ def _counts(at: Any) -> Sequence[int | None]:
     return [as_count("at", count, 1) for count in (at if several else [at])]
 
 
-def _steps(match: Match) -> list[int]:
-    count = _CURVE_POINTS if len(match.problem.objectives) <= 4 else _COSTLY_CURVE_POINTS
-    return sorted({math.ceil(i * match.budget / count) for i in range(1, count + 1)})
+def _steps(experiment: Experiment) -> list[int]:
+    count = _CURVE_POINTS if len(experiment.problem.objectives) <= 4 else _COSTLY_CURVE_POINTS
+    return sorted({math.ceil(i * experiment.budget / count) for i in range(1, count + 1)})
 
 
 def _frame(rows: Iterable[dict[str, Any]]) -> "pd.DataFrame":

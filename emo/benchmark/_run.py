@@ -6,10 +6,10 @@ from concurrent.futures import BrokenExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
-from emo._checks import as_count, as_flag, is_number, listed, shown
+from emo._checks import as_count, as_flag, is_number, listed, one_or_several, shown
 from emo._progress import progress_bar
+from emo.benchmark._experiment import Experiment
 from emo.benchmark._journal import Trace
-from emo.benchmark._match import Match
 from emo.benchmark._results import Results
 from emo.benchmark._solvers import as_solvers
 from emo.errors import InputError, SimulatorError
@@ -62,38 +62,40 @@ def run(
     >>> bool(table["hypervolume"][0] > table["hypervolume"][1])
     True
     """
-    chosen, rivals = _as_problems(problems), as_solvers(solvers, initial)
+    chosen, compared = _as_problems(problems), as_solvers(solvers, initial)
     budget, numbers = as_count("budget", budget, 1, MAX_TRIALS), as_seeds(seeds)
-    if idle := [s.label for s in rivals if not any(map(s.suits, chosen))]:
+    if idle := [s.label for s in compared if not any(map(s.suits, chosen))]:
         raise InputError(
             f"{listed(idle)} suits none of these problems. NMG needs sensor-selection, greedy "
             "that or sensor-network, and the GA a subset or a layout, which pymoo cannot take."
         )
-    if idle := [p.name for p in chosen if not any(solver.suits(p) for solver in rivals)]:
+    if idle := [p.name for p in chosen if not any(solver.suits(p) for solver in compared)]:
         raise InputError(f"None of these solvers suits {listed(idle)}. Add 'emo' or 'random'.")
-    matches = [
-        Match(problem, solver, budget, seed)
+    experiments = [
+        Experiment(problem, solver, budget, seed)
         for problem in chosen
-        for solver in rivals
+        for solver in compared
         if solver.suits(problem)
         for seed in numbers
     ]
-    return Results(matches, played(matches, workers, path, progress))
+    return Results(experiments, run_experiments(experiments, workers, path, progress))
 
 
-def played(matches: Sequence[Match], workers: Any, path: Any, progress: Any) -> list[Trace]:
-    """The trace of each match, from the folder or from a run."""
+def run_experiments(
+    experiments: Sequence[Experiment], workers: Any, path: Any, progress: Any
+) -> list[Trace]:
+    """The trace of each experiment, from the folder or from a run."""
     folder = None if path is None else as_path(path)
     if workers is not None:
         workers = as_count("workers", workers, 1, MAX_WORKERS)
-    kept = (match.journal(folder).ended(match.budget) for match in matches)
+    kept = (experiment.journal(folder).ended(experiment.budget) for experiment in experiments)
     traces = {index: trace for index, trace in enumerate(kept) if trace is not None}
-    to_do = {index: match for index, match in enumerate(matches) if index not in traces}
+    to_do = {i: each for i, each in enumerate(experiments) if i not in traces}
     with progress_bar("Benchmarking", as_flag("progress", progress)) as report:
-        for index, trace in _finishing(to_do, folder, workers):
+        for index, trace in _as_completed(to_do, folder, workers):
             traces[index] = trace
-            report(len(traces) / len(matches))
-    return [traces[index] for index in range(len(matches))]
+            report(len(traces) / len(experiments))
+    return [traces[index] for index in range(len(experiments))]
 
 
 def as_seeds(seeds: Any) -> list[int]:
@@ -105,19 +107,19 @@ def as_seeds(seeds: Any) -> list[int]:
     return numbers
 
 
-def _finishing(
-    matches: dict[int, Match], folder: Path | None, workers: int | None
+def _as_completed(
+    experiments: dict[int, Experiment], folder: Path | None, workers: int | None
 ) -> Iterator[tuple[int, Trace]]:
     import loky
 
-    count = min(workers or loky.cpu_count(), len(matches))
-    if count <= 1 or not _travel(matches):
-        yield from ((index, match.play(folder)) for index, match in matches.items())
+    count = min(workers or loky.cpu_count(), len(experiments))
+    if count <= 1 or not _are_picklable(experiments):
+        yield from ((index, experiment.run(folder)) for index, experiment in experiments.items())
         return
     one_thread = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
     pool = loky.ProcessPoolExecutor(count, env=one_thread, timeout=60)
     try:
-        futures = {pool.submit(match.play, folder): index for index, match in matches.items()}
+        futures = {pool.submit(each.run, folder): i for i, each in experiments.items()}
         yield from ((futures[future], future.result()) for future in as_completed(futures))
     except BrokenExecutor as error:
         raise SimulatorError(f"A run's process died. Try one worker to see why. {error}") from None
@@ -125,19 +127,19 @@ def _finishing(
         pool.shutdown(kill_workers=True)
 
 
-def _travel(matches: dict[int, Match]) -> bool:
+def _are_picklable(experiments: dict[int, Experiment]) -> bool:
     """Whether they can be sent to other processes; a simulator that holds a lock cannot."""
     import cloudpickle
 
     try:
-        cloudpickle.dumps(matches)
+        cloudpickle.dumps(experiments)
     except Exception:
         return False
     return True
 
 
 def _as_problems(given: Any) -> list[Problem]:
-    listing = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    listing = one_or_several(given)
     problems = [named(problem) if isinstance(problem, str) else problem for problem in listing]
     if others := [problem for problem in problems if not isinstance(problem, Problem)]:
         raise InputError(

@@ -13,7 +13,7 @@ from emo.problems import Problem
 _MOST_FRONT_POINTS = 6_000  # to measure IGD+ from
 
 
-class Yardstick:
+class Indicators:
     """One problem's reference point and front. What it lacks is taken from all its runs."""
 
     def __init__(self, problem: Problem, traces: Sequence[Trace]) -> None:

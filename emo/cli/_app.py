@@ -10,12 +10,14 @@ import emo
 from emo.cli import (
     _benchmark,
     _by_hand,
+    _calibrate,
     _dashboard,
-    _design,
+    _design_command,
     _look,
     _models,
+    _network_command,
     _run,
-    _sensors,
+    _sensors_command,
     _setup,
 )
 from emo.cli._output import say
@@ -31,8 +33,9 @@ for _command in (
     *(_setup.init, _setup.check, _run.run, _run.reread),
     *(_look.status, _look.front, _look.export, _look.report, _dashboard.dashboard),
     *(_by_hand.ask, _by_hand.tell, _by_hand.enqueue, _look.pending, _by_hand.withdraw),
-    *(_models.predict, _models.surrogate, _models.scatter),
-    *(_design.design, _sensors.sensors, _sensors.network, _benchmark.benchmark),
+    *(_models.predict, _models.surrogate, _models.scatter, _calibrate.calibrate),
+    *(_design_command.design, _sensors_command.sensors, _network_command.network),
+    _benchmark.benchmark,
 ):
     app.command()(_command)
 

@@ -3,6 +3,7 @@
 The command modules import the rest of emo inside their functions, which keeps ``emo --help`` quick.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,19 @@ Figures = Annotated[Path | None, typer.Option(help="Draw the figures to this .ht
 Weights = Annotated[
     str | None, typer.Option(help="Choose one by these weights, as in 2,1 or NAME=2,NAME=1.")
 ]
+
+_SQLITE = b"SQLite format 3\0"
+
+
+def is_store(path: Path) -> bool:
+    """Whether the file keeps trials, or is named so."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE)) == _SQLITE or path.suffix.lower() == ".emo"
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path} ({error.strerror}). Check the path, or start with `emo init`."
+        ) from None
 
 
 def parse_weights(text: str | None) -> list[float] | dict[str, float] | None:
@@ -60,3 +74,10 @@ def assignments(words: list[str]) -> dict[str, str]:
 def items(text: str) -> list[str]:
     """The words between commas, also of a list as emo prints it."""
     return [word for part in text.strip("[] ").split(",") if (word := part.strip().strip('"'))]
+
+
+def refuse_options(reason: str, options: Mapping[str, object]) -> None:
+    """Refuse the first of these options that is given."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} {reason}. Leave it out.")

@@ -72,11 +72,8 @@ def benchmark(
     if figures is not None:
         names = dict.fromkeys(table["problem"])
         measures = ("hypervolume", "igd+")
-        draw(
-            figures,
-            "Benchmark",
-            [emo.plot.convergence(results, n, m) for n in names for m in measures],
-        )
+        drawn = [emo.plot.convergence(results, n, m) for n in names for m in measures]
+        draw(figures, "Benchmark", drawn)
     rows = table.astype(object).where(table.notna(), None).values.tolist()
     show(list(table.columns), rows, output, keys=3 if counts else 2)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet, assignments
+from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet, assignments, is_store
 from emo.cli._look import show_trials
 from emo.cli._output import check_new, say
 from emo.errors import InputError, StorageError
@@ -33,16 +33,21 @@ def ask(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Hold a variable at this value. May be repeated."),
     ] = None,
+    shared: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Choose one value for all points. May be repeated."),
+    ] = None,
     output: Output = None,
 ) -> None:
     """Propose points to evaluate, each with its id."""
-    from emo.cli._files import for_changing
+    from emo.cli._files import open_study
     from emo.study import point_table, snapshot_of, typed_values
 
     check_new(output)
-    study = for_changing(file)
+    study = open_study(file)
     space = snapshot_of(study).question.space
-    trials = study.ask(n, fixed=typed_values(assignments(fixed), space) if fixed else None)
+    held = typed_values(assignments(fixed), space) if fixed else None
+    trials = study.ask(n, fixed=held, shared=shared or ())
     try:
         show_trials(point_table(snapshot_of(study).question, trials, output), output)
     except StorageError as error:
@@ -69,7 +74,7 @@ def tell(
     sheet: Sheet = None,
 ) -> None:
     """Store results from a table or another study. Rows without an id are added as earlier data."""
-    from emo.cli._files import for_changing, is_store
+    from emo.cli._files import open_study
     from emo.study import Study, tell_study, tell_table
     from emo.tables import MAX_BYTES, read_bytes
 
@@ -78,14 +83,20 @@ def tell(
     data = b""
     if other is None:
         data = typer.get_binary_stream("stdin").read(MAX_BYTES + 1) if piped else read_bytes(table)
-    study, reading = for_changing(file), {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    study, reading = open_study(file), {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     try:
         if len(data) > MAX_BYTES:
             raise InputError(f"it is larger than {MAX_BYTES >> 20} MB. Split it.")
         if other is None:
             level = ("a table" if piped else table.stem) if similar else None
             counts = tell_table(
-                study, data, replace=replace, outside=outside, similar=level, **reading
+                study,
+                data,
+                replace=replace,
+                outside=outside,
+                similar=level,
+                folder=table.parent,
+                **reading,
             )
         else:
             counts = tell_study(study, other, replace, similar)
@@ -112,11 +123,11 @@ def enqueue(
 ) -> None:
     """Queue designs of your own. The next `emo ask`, or a running `emo run`, takes them first."""
     from emo._checks import about, listed
-    from emo.cli._files import for_changing
+    from emo.cli._files import open_study
     from emo.study import enqueue_all, points_in, snapshot_of, typed_values
     from emo.tables import read_bytes
 
-    snapshot = snapshot_of(study := for_changing(file))
+    snapshot = snapshot_of(study := open_study(file))
     space, table = snapshot.question.space, Path(design[0])
     if len(design) == 1 and like is None and ("=" not in design[0] or table.is_file()):
         data = read_bytes(table)
@@ -141,7 +152,7 @@ def withdraw(
     similar: Similar = False,
 ) -> None:
     """Give up pending trials, or take back wrong results."""
-    from emo.cli._files import for_changing, program_of
+    from emo.cli._files import open_study, program_of
     from emo.study import withdraw_all
 
     states = [state for state, wanted in {"pending": pending, "failed": failed}.items() if wanted]
@@ -149,7 +160,7 @@ def withdraw(
         raise InputError(
             "Say which trials to withdraw: give their ids, --pending, --failed or --outdated."
         )
-    study, chosen = for_changing(file), list(ids or [])
+    study, chosen = open_study(file), list(ids or [])
     if outdated:
         chosen += [trial.id for trial in study.outdated(program_of(file))]
     count = withdraw_all(study, chosen, states, similar)

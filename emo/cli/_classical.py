@@ -15,7 +15,7 @@ from emo.space import Space
 from emo.tables import counted
 
 
-def classical(space: Space, method: str, levels: str | None, **options: Any) -> Floats:
+def classical(space: Space, method: str, counts: str | None, **options: Any) -> Floats:
     """Points of the domain. Only those repeat that the design itself repeats."""
     for constraint in space.constraints:
         if constraint.condition.equalities or constraint.condition.at_most:
@@ -25,10 +25,10 @@ def classical(space: Space, method: str, levels: str | None, **options: Any) -> 
             )
     domain, given = space.domain, {n: value for n, value in options.items() if value is not None}
     if method == "factorial":
-        given["levels"] = _counts(space, levels)
+        given["levels"] = _counts(space, counts)
     unit = getattr(design, method.replace("-", "_"))(len(space.free), **given)
     centre = (unit == 0.5).all(axis=1)
-    if method == "factorial":  # whose own middle levels are no centre run
+    if method == "factorial":  # whose own middle settings are no centre run
         centre[: np.prod(given["levels"])] = False
     for name, axis, column in zip(space.free, domain.axes, unit.T, strict=True):
         if not axis.ordered:
@@ -56,9 +56,9 @@ def classical(space: Space, method: str, levels: str | None, **options: Any) -> 
     return np.vstack([points[allowed], new])
 
 
-def _counts(space: Space, levels: str | None) -> list[Any]:
-    """A factorial design's levels. Unless each is given, a choice takes all its values."""
-    given = [int(word) if word.isdecimal() else word for word in items(levels or "2")]
+def _counts(space: Space, text: str | None) -> list[Any]:
+    """Each factor's number of settings. Unless each is given, a choice takes all its values."""
+    given = [int(word) if word.isdecimal() else word for word in items(text or "2")]
     if len(given) != 1:
         return given
     return [given[0] if axis.ordered else axis.size for axis in space.domain.axes]

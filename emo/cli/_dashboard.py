@@ -30,10 +30,10 @@ def dashboard(
     baseline: Baseline = None,
 ) -> None:
     """Watch a study live in the browser, queue designs and withdraw trials."""
-    from emo.cli._files import Followed
+    from emo.cli._files import LiveStudy
     from emo.dashboard import listen, serve
 
-    source = Followed(file, baseline)
+    source = LiveStudy(file, baseline)
     listener, token = listen(port)
     with ExitStack() as stack:
         stack.enter_context(listener)

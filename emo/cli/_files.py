@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from emo.cli._arguments import is_store
 from emo.errors import InputError
 from emo.study import Snapshot, Study, snapshot_of
 
@@ -14,29 +15,21 @@ if TYPE_CHECKING:
     from emo.cli._study_file import StudyFile
     from emo.simulators import Program
 
-_SQLITE = b"SQLite format 3\0"
 
-
-def for_changing(path: Path) -> Study:
+def open_study(path: Path) -> Study:
     """The study behind either kind of file."""
-    if is_store(path):
-        return Study.open(path)
-    from emo.cli._study_file import StudyFile
-
-    return StudyFile(path).study()
+    return Study.open(path) if is_store(path) else _study_file(path).study()
 
 
-def for_looking(path: Path) -> tuple[Study, int | None]:
+def preview_study(path: Path) -> tuple[Study, int | None]:
     """The study behind either kind of file, and its budget if that is known."""
     if is_store(path):
         return Study.open(path), None
-    from emo.cli._study_file import StudyFile
-
-    file = StudyFile(path)
+    file = _study_file(path)
     return file.preview(), file.keys.budget
 
 
-class Followed:
+class LiveStudy:
     """Either kind of file as it is from moment to moment. Only what has changed is read again.
 
     `baseline` takes the place of the one that the study names.
@@ -69,19 +62,16 @@ class Followed:
         stored = None if self._stored is None else snapshot_of(self._stored)
         if self._snapshot is None or stored is not self._seen:
             snapshot = self._under_study_file(stored)
-            self._seen = stored
-            self._snapshot = (
-                snapshot if self._baseline is None else snapshot.against(self._baseline)
-            )
+            if self._baseline is not None:
+                snapshot = snapshot.against(self._baseline)
+            self._seen, self._snapshot = stored, snapshot
         return self._snapshot
 
     def _read_study_file(self) -> None:
         from emo.tables import read_bytes
 
         if not self._is_store and ((text := read_bytes(self.file)) != self._text or not text):
-            from emo.cli._study_file import StudyFile
-
-            self._study_file = StudyFile(self.file)
+            self._study_file = _study_file(self.file)
             self._text, self.budget = text, self._study_file.keys.budget
             self._snapshot = self._agreed = None
 
@@ -98,22 +88,20 @@ class Followed:
         return preview
 
 
+def data_files(path: Path) -> list[Path]:
+    """The files of measurements that a study file names."""
+    return [] if is_store(path) else _study_file(path).data_files
+
+
 def program_of(path: Path) -> "Program | None":
     """The simulator of a study file that has one."""
     if is_store(path):
         return None
-    from emo.cli._study_file import StudyFile
-
-    file = StudyFile(path)
+    file = _study_file(path)
     return file.program() if file.simulator else None
 
 
-def is_store(path: Path) -> bool:
-    """Whether the file keeps trials, or is named so."""
-    try:
-        with path.open("rb") as file:
-            return file.read(len(_SQLITE)) == _SQLITE or path.suffix.lower() == ".emo"
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {path} ({error.strerror}). Check the path, or start with `emo init`."
-        ) from None
+def _study_file(path: Path) -> "StudyFile":
+    from emo.cli._study_file import StudyFile
+
+    return StudyFile(path)

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 def status(file: File, output: Output = None) -> None:
     """Show how far the study has come, and its batch jobs."""
-    from emo.cli._files import for_looking
+    from emo.cli._files import preview_study
     from emo.study import batch_jobs, setup_changes, snapshot_of, value_of
 
-    study, budget = for_looking(file)
+    study, budget = preview_study(file)
     snapshot, reason = snapshot_of(study), study.stop_reason
     question, counts = snapshot.question, snapshot.counts()
     rows: list[Any] = [] if budget is None else [("budget", budget)]
@@ -34,12 +34,8 @@ def status(file: File, output: Output = None) -> None:
     rows += [(word, int(which.sum())) for word, which in barred.items() if which.any()]
     if (fidelity := question.space.fidelity) is not None:
         for place, level in enumerate(question.space.levels):
-            rows += [
-                (
-                    f"done at {fidelity} = {level}",
-                    int((results.done & (results.levels == place)).sum()),
-                )
-            ]
+            done = results.done & (results.levels == place)
+            rows += [(f"done at {fidelity} = {level}", int(done.sum()))]
         rows += [("cost", snapshot.costs.spent())]
     similar = Counter(r.outcome.similar for r in snapshot.records if r.outcome.similar)
     rows += [(f"teaching, from {level}", count) for level, count in similar.items()]
@@ -64,10 +60,10 @@ def report(
     baseline: Baseline = None,
 ) -> None:
     """Write one HTML page for choosing a design. The study may still be running."""
-    from emo.cli._files import Followed
+    from emo.cli._files import LiveStudy
     from emo.report import publish
 
-    source, path = Followed(file, baseline), output or file.with_suffix(".html")
+    source, path = LiveStudy(file, baseline), output or file.with_suffix(".html")
     publish(source.snapshot(), path, file, source.budget, progress=True)
     say(f"Wrote the report to {path}.")
 
@@ -79,27 +75,29 @@ def front(
     wide: Annotated[bool, typer.Option("--wide", help="On a terminal, show every column.")] = False,
 ) -> None:
     """List the feasible trials that no other dominates."""
-    from emo.cli._files import for_looking
+    from emo.cli._files import preview_study
 
-    show_front(for_looking(file)[0], file, output, parse_weights(weights), wide)
+    show_front(preview_study(file)[0], file, output, parse_weights(weights), wide)
 
 
 def export(file: File, output: Output = None) -> None:
     """List every trial, with its state and the reason for a failure."""
-    from emo.cli._files import for_looking
+    from emo.cli._files import preview_study
     from emo.study import snapshot_of, trial_table
 
-    snapshot = snapshot_of(for_looking(file)[0])
-    show_trials(trial_table(snapshot.question, snapshot.trials), output)
+    snapshot = snapshot_of(preview_study(file)[0])
+    show_trials(
+        trial_table(snapshot.question, snapshot.trials, curves=not is_drawn(output)), output
+    )
 
 
 def pending(file: File, output: Output = None) -> None:
     """List the points that wait for a result."""
-    from emo.cli._files import for_looking
+    from emo.cli._files import preview_study
     from emo.study import point_table, snapshot_of
 
     check_new(output)
-    snapshot = snapshot_of(for_looking(file)[0])
+    snapshot = snapshot_of(preview_study(file)[0])
     waiting = [trial for trial in snapshot.trials if trial.state == "pending"]
     show_trials(point_table(snapshot.question, waiting, output), output)
 
@@ -112,17 +110,14 @@ def show_front(
 
     snapshot = snapshot_of(study)
     trials = snapshot.front if weights is None else [snapshot.best(weights)]
-    table, objectives = (
-        trial_table(snapshot.question, trials, states=False),
-        snapshot.question.objectives,
-    )
+    table = trial_table(snapshot.question, trials, states=False, curves=output is not None)
+    objectives = snapshot.question.objectives
     if not is_drawn(output):
         show(table.headings, table.rows, output)
     else:
         table = table.columns([table.names[0], *objectives, *table.names])
-        if hidden := draw_table(
-            table.titles, table.rows, least=None if wide else 1 + len(objectives)
-        ):
+        least = None if wide else 1 + len(objectives)
+        if hidden := draw_table(table.titles, table.rows, least=least):
             say(f"For {counted(hidden, 'more column')}: emo front {typed(file)} --wide")
     if notice := snapshot.robust_notice() if trials else snapshot.why_no_front():
         say(notice)

@@ -7,6 +7,7 @@ import typer
 
 from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet, assignments
 from emo.cli._output import check_outputs, say, show
+from emo.errors import InputError
 
 if TYPE_CHECKING:
     from emo.study import Study
@@ -19,46 +20,51 @@ def predict(
         typer.Argument(help="A table with a point in each row, or NAME=VALUE for each variable."),
     ],
     output: Output = None,
+    curve: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Give this curve, with a row for each position."),
+    ] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
 ) -> None:
     """Fill a table of points with the models' predictions and their standard deviations."""
-    from emo._checks import about, with_unit
-    from emo.cli._files import for_looking
+    from emo._checks import about, shown, suggestion, with_unit
+    from emo.cli._files import preview_study
     from emo.study import cells_of, points_in, snapshot_of, typed_values
     from emo.tables import read_bytes
 
-    snapshot = snapshot_of(for_looking(file)[0])
+    snapshot = snapshot_of(preview_study(file)[0])
     question, space, table = snapshot.question, snapshot.question.space, Path(points[0])
     check_outputs(None, output, table)
     if len(points) == 1 and ("=" not in points[0] or table.is_file()):
-        data, reading = (
-            read_bytes(table),
-            {"decimal": decimal, "encoding": encoding, "sheet": sheet},
-        )
+        data = read_bytes(table)
+        reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         with about(str(table)):
             given = list(points_in(data, space, outside=True, **reading).values())
     else:
-        given = [
-            space.check(space.as_truth(typed_values(assignments(points), space)), outside=True)
-        ]
+        params = space.as_truth(typed_values(assignments(points), space))
+        given = [space.check(params, outside=True)]
     names = [name for name in question.predictable if name not in space.variables]
+    if curve is not None and curve not in question.curves:
+        raise InputError(f"{shown(curve)} is no curve. {suggestion(curve, question.curves)}")
+    names = names if curve is None else [curve]
     mean, std = snapshot.predict(given, names, outside=True)
     # With headings of their own, so that the table cannot be told back as results.
     headings = [with_unit(name, question.unit(name)) for name in space.variables]
-    headings += [
-        with_unit(f"{n} {part}", question.unit(n))
-        for n in names
-        for part in ("predicted", "deviation")
-    ]
-    rows = [
-        [
-            *cells_of(space, params),
-            *(v if v == v else None for pair in zip(m, s, strict=True) for v in pair),
-        ]
-        for params, m, s in zip(given, mean.tolist(), std.tolist(), strict=True)
-    ]
+    cells = [cells_of(space, params) for params in given]
+    if curve is not None:
+        axis = question.curves[curve]
+        headings.append(with_unit(axis.x_label or f"{curve} x", axis.x_unit))
+        cells = [[*point, x] for point in cells for x in axis.x.tolist()]
+        mean, std = mean.reshape(-1, 1), std.reshape(-1, 1)
+    for name in names:
+        unit = question.unit(name)
+        headings += [with_unit(f"{name} {part}", unit) for part in ("predicted", "deviation")]
+    rows = []
+    for point, means, stds in zip(cells, mean.tolist(), std.tolist(), strict=True):
+        values = (v if v == v else None for pair in zip(means, stds, strict=True) for v in pair)
+        rows.append([*point, *values])
     show(headings, rows, output)
 
 
@@ -69,9 +75,9 @@ def surrogate(
     ] = None,
 ) -> None:
     """List the models' errors, and save the models for use without emo."""
-    from emo.cli._files import for_looking
+    from emo.cli._files import preview_study
 
-    study = for_looking(file)[0]
+    study = preview_study(file)[0]
     if output is not None:
         say(f"Wrote the models to {study.surrogate().save(output)}.")
     show_accuracy(study, None)
@@ -85,10 +91,10 @@ def scatter(
     output: Output = None,
 ) -> None:
     """Show how a design's results spread under its tolerances, by the models."""
-    from emo.cli._files import for_looking
+    from emo.cli._files import preview_study
     from emo.study import scatter_table, scatter_verdict, snapshot_of
 
-    snapshot = snapshot_of(for_looking(file)[0])
+    snapshot = snapshot_of(preview_study(file)[0])
     chosen = snapshot.trial(trial)
     found = snapshot.scatter(chosen)
     show(*scatter_table(snapshot.question, chosen, found), output)

@@ -11,15 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from emo.errors import InputError, StorageError
-from emo.tables import (
-    Rows,
-    as_csv,
-    check_destination,
-    counted,
-    readable,
-    write_table,
-    write_whole,
-)
+from emo.tables import Rows, as_csv, check_destination, counted, readable, write_table, write_whole
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 _LONGEST_CELL = 40
@@ -51,9 +43,14 @@ def check_outputs(figures: Path | None, output: Path | None, *inputs: Path | str
         check_destination(figures, (".html",))
     if output is not None:
         check_destination(output)
-        sources = [path for path in inputs if path is not None and os.access(path, os.F_OK)]
-        if output.exists() and any(output.samefile(path) for path in sources):
-            raise InputError(f"{output} is an input of this command. Give -o another name.")
+        check_no_input(output, *inputs)
+
+
+def check_no_input(output: Path, *inputs: Path | str | None) -> None:
+    """Refuse to replace an input."""
+    sources = [path for path in inputs if path is not None and os.access(path, os.F_OK)]
+    if output.exists() and any(output.samefile(path) for path in sources):
+        raise InputError(f"{output} is an input of this command. Give -o another name.")
 
 
 def draw(path: Path, title: str, figures: Sequence[Any]) -> None:

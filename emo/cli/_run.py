@@ -13,6 +13,7 @@ from emo.cli._look import show_front
 from emo.cli._models import show_accuracy
 from emo.cli._output import say, typed
 from emo.errors import InputError, SimulatorError
+from emo.tables import check_destination, counted
 
 _CONNECT_SECONDS = 15
 _LEFT = "Interrupted. The jobs go on; run the same command to collect their results."
@@ -43,7 +44,6 @@ def run(
     """Optimise, going on from where the study stopped. Options override the study file."""
     from emo.cli._study_file import StudyFile
     from emo.study import EXPLANATIONS
-    from emo.tables import check_destination
 
     if output is not None:
         check_destination(output)
@@ -68,6 +68,7 @@ def run(
             once=once,
             cost_limit=keys.cost_limit if cost_limit is None else cost_limit,
             accuracy=keys.accuracy,
+            expected_gain=keys.expected_gain,
         )
     say(f"Stopped because {EXPLANATIONS[reason]}. The trials are in {file.with_suffix('.emo')}.")
     if leaves and any(trial.state == "pending" for trial in study.trials):
@@ -90,7 +91,6 @@ def reread(file: Toml) -> None:
     from emo._checks import listed
     from emo.cli._study_file import StudyFile
     from emo.study import Study, reread_folders
-    from emo.tables import counted
 
     study_file = StudyFile(file)
     program = study_file.program()

@@ -9,14 +9,14 @@ from emo._checks import near, shown, suggestion
 from emo.errors import InputError
 
 
-class Section(pydantic.BaseModel):
+class TomlTable(pydantic.BaseModel):
     """A table of the file. Values of type Any are checked where Python's arguments are."""
 
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, defer_build=True)
     heading: ClassVar[str] = ""  # of a section that stands once in the file
 
 
-class CaptionKeys(Section):
+class CaptionKeys(TomlTable):
     unit: str = ""
     label: str = ""
 
@@ -28,6 +28,7 @@ class VariableKeys(CaptionKeys):
     step: float | int | None = None
     choices: list[Any] | None = None
     tolerance: float | int = 0.0
+    measured: bool = False
     levels: list[Any] | None = None
     costs: list[float | int] | None = None
     ordered: bool | None = None
@@ -48,6 +49,28 @@ class VariableKeys(CaptionKeys):
 
 class OutputKeys(CaptionKeys):
     new: bool = False
+    x: Any = None
+    log_x: bool = False
+    x_unit: str = ""
+    x_label: str = ""
+
+
+class GridKeys(TomlTable):
+    range: list[float | int] = pydantic.Field(min_length=2, max_length=2)
+    points: int
+
+
+class DataKeys(TomlTable):
+    file: str | None = None
+    x: list[float | int] | None = None
+    y: list[float | int] | None = None
+    error: Any = None
+    columns: list[str] | None = None
+    unit: str = ""
+    x_unit: str = ""
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
 
 class ObjectiveKeys(CaptionKeys):
@@ -56,7 +79,7 @@ class ObjectiveKeys(CaptionKeys):
     reference: float | None = None
 
 
-class StrategyKeys(Section):
+class StrategyKeys(TomlTable):
     heading = "strategy"
 
     kind: str = "emo"
@@ -78,13 +101,14 @@ class StrategyKeys(Section):
     chance: float = 0.95
 
 
-class TopKeys(Section):
+class TopKeys(TomlTable):
     budget: int | None = None
     time_limit: Any = None
     plateau: int | None = None
     tolerance: float = 1e-4
     cost_limit: float | int | None = None
     accuracy: Any = None
+    expected_gain: Any = None
     seed: int = 0
     baseline: Any = None
     constraints: list[str] = []
@@ -92,13 +116,14 @@ class TopKeys(Section):
     objectives: dict[str, Any]
     formulas: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
+    data: dict[str, Any] = {}
     so_far: dict[str, Any] = {}
     renamed: dict[str, Any] = {}
     strategy: dict[str, Any] = {}
     simulator: dict[str, Any] | None = None
 
 
-Keys = TypeVar("Keys", bound=Section)
+Keys = TypeVar("Keys", bound=TomlTable)
 
 _EXPECTED = {
     "int": "a whole number without quotes",
@@ -126,17 +151,17 @@ def misplaced(key: str) -> str | None:
     """The remedy for a key that belongs in another part of the file."""
     if key in _keys(TopKeys):
         return "Move it to the top of the file, above every [section]."
-    for section in Section.__subclasses__():
+    for section in TomlTable.__subclasses__():
         if section.heading and key in _keys(section):
             return f"Move it under [{section.heading}]."
     return None
 
 
-def _keys(section: type[Section]) -> list[str]:
+def _keys(section: type[TomlTable]) -> list[str]:
     return [field.alias or name for name, field in section.model_fields.items()]
 
 
-def _explained(problem: Mapping[str, Any], section: type[Section], where: str) -> str:
+def _explained(problem: Mapping[str, Any], section: type[TomlTable], where: str) -> str:
     key = str(problem["loc"][0]) if problem["loc"] else ""
     dotted = shown(".".join(filter(None, (where, key))))
     if problem["type"] == "extra_forbidden":

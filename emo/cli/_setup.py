@@ -24,9 +24,8 @@ def init(
     if file.suffix.lower() != ".toml":
         file = file / "study.toml"
     targets = {"study.toml": file, "beam.py": file.with_name("beam.py")}
-    texts = {
-        path: (files("emo.cli") / "starter" / name).read_bytes() for name, path in targets.items()
-    }
+    starter = files("emo.cli") / "starter"
+    texts = {path: (starter / name).read_bytes() for name, path in targets.items()}
     try:
         for path, text in texts.items():
             if path.exists() and (path == file or path.read_bytes() != text):
@@ -46,7 +45,7 @@ def check(file: Toml) -> None:
     """Validate a study file, and try its simulator once. No trial is stored."""
     from emo.cli._study_file import StudyFile
     from emo.question import Record
-    from emo.study import as_trials, cell, fallback_notice, judged, snapshot_of
+    from emo.study import as_trials, cell, fallback_notice, outcome_of, snapshot_of
 
     study_file = StudyFile(file)
     question = snapshot_of(study_file.preview()).question
@@ -58,7 +57,7 @@ def check(file: Toml) -> None:
         f"{counted(len(question.constraints), 'constraint')}."
     )
     if program is None:
-        say(f"It has no [simulator], so `emo tell` must bring: {', '.join(question.outputs)}.")
+        say(f"It has no [simulator], so `emo tell` must bring: {', '.join(question.needed)}.")
         return
     keys = study_file.keys
     if {keys.budget, keys.time_limit, keys.cost_limit} == {None} and keys.accuracy is None:
@@ -69,8 +68,9 @@ def check(file: Toml) -> None:
         say("Submitting one batch job, and waiting for it. Ctrl-C cancels it.")
     start = time.monotonic()
     with interruptible("Interrupted."):
-        answer = program._once(params, tuple(question.outputs), known=question.known_at(params))
-    if (outcome := judged(question, answer)).reason:
+        names, curves = tuple(question.needed), tuple(question.curves)
+        answer = program._once(params, names, 0, question.known_at(params), curves)
+    if (outcome := outcome_of(question, answer)).reason:
         point = ", ".join(f"{name} = {cell(value)}" for name, value in params.items())
         raise SimulatorError(f"The simulator failed at {point}:\n\n{outcome.reason}")
     took, origin = time.monotonic() - start, answer.origin
@@ -81,9 +81,8 @@ def check(file: Toml) -> None:
     sources = answer.sources | dict.fromkeys(params, "variable") | question.formula_texts
     values = params | trial.values | params  # a solver may print a variable's name too
     rows = [[n, cell(value), sources.get(n), question.unit(n)] for n, value in values.items()]
-    rows += [
-        [text, _standing(question, text, values), "constraint", ""] for text in question.constraints
-    ]
+    for text in question.constraints:
+        rows.append([text, _standing(question, text, values), "constraint", ""])
     width = 4 if any(row[3] for row in rows) else 3
     show(["name", "value", "from", "unit"][:width], [row[:width] for row in rows])
     if trial.reason and space.fidelity is None:
@@ -92,10 +91,8 @@ def check(file: Toml) -> None:
 
 def _standing(question: "Question", constraint: str, values: dict[str, Any]) -> str:
     parts = [i for i in (*question.space.constraints, *question.modelled) if i.text == constraint]
-    if any(
-        values[name] is None
-        for part in parts
-        for name in part.condition.truth.among(question.outputs)
-    ):
+    values = values | {name: values.get(question.alias(name)) for name in question.functionals}
+    outputs = (name for part in parts for name in part.condition.truth.among(question.outputs))
+    if any(values[name] is None for name in outputs):
         return "unknown"
     return "holds" if all(part.holds(question.space.filled(values)) for part in parts) else "broken"

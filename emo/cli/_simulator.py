@@ -6,7 +6,7 @@ from typing import Any
 import pydantic
 
 from emo._checks import as_count, check_option, shown
-from emo.cli._schema import Section, validated
+from emo.cli._schema import TomlTable, validated
 from emo.errors import InputError
 from emo.running import MAX_RETRIES, MAX_WORKERS
 from emo.simulators import Program
@@ -15,7 +15,8 @@ from emo.study import KEEP
 _OF_THE_RUN = {"workers", "retries", "keep"}  # the other keys are the program's
 
 
-class PatternKeys(Section):
+class PatternKeys(TomlTable):
+    x: Any = None
     file: str | None = None
     regex: str | None = None
     column: Any = None
@@ -25,19 +26,19 @@ class PatternKeys(Section):
     optional: bool = False
 
 
-class FailureKeys(Section):
+class FailureKeys(TomlTable):
     regex: str
     file: str | None = None
 
 
-class StepKeys(Section):
+class StepKeys(TomlTable):
     command: list[str]
     stdin: str | None = None
     env: dict[str, Any] | None = None
     exit_codes: Any = None
 
 
-class SimulatorKeys(Section):
+class SimulatorKeys(TomlTable):
     heading = "simulator"
 
     command: list[str] | None = None

@@ -1,11 +1,11 @@
 """A study file: from its keys to a study and its simulator."""
 
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emo._checks import about, check_option, is_number, shown
-from emo.cli._files import is_store
+from emo.cli._arguments import is_store
+from emo.cli._curves import as_curve, as_data
 from emo.cli._schema import (
     ObjectiveKeys,
     OutputKeys,
@@ -18,7 +18,8 @@ from emo.cli._schema import (
 from emo.cli._simulator import as_program, simulator_keys
 from emo.cli._toml import read_toml
 from emo.errors import InputError
-from emo.question import Output, Target
+from emo.models import ModelOptions
+from emo.question import Curve, Data, Output, Target, symbols_of
 from emo.simulators import Program
 from emo.space import (
     Catalogue,
@@ -32,7 +33,7 @@ from emo.space import (
     Variable,
     as_variable,
 )
-from emo.strategy import Strategy, stored_strategy
+from emo.strategy import Strategy, declared_options, stored_strategy
 from emo.study import (
     Definition,
     Limits,
@@ -48,6 +49,7 @@ from emo.surrogates import KERNELS, TRENDS
 if TYPE_CHECKING:
     from emo.problems import Problem
 
+_CAPTIONS = {"unit", "label"}
 _READING = {"sheet", "decimal", "encoding"}  # how a catalogue's file is read
 
 
@@ -59,75 +61,87 @@ class StudyFile:
             raise InputError(f"{path} holds trials only. Give the study file, which ends in .toml.")
         self._path = path
         self.store = path.absolute().with_suffix(".emo")
-        with self._about():
+        with about(str(self._path)):
             self.keys = keys = validated(TopKeys, read_toml(path))
             objectives = {name: _objective(name, entry) for name, entry in keys.objectives.items()}
+            variables = _variables(keys, path.parent)
+            goals = {
+                n: e.goal if e.target is None else Target(e.target) for n, e in objectives.items()
+            }
+            reference = {n: e.reference for n, e in objectives.items() if e.reference is not None}
+            data = {name: as_data(name, entry, path.parent) for name, entry in keys.data.items()}
             self.arguments: dict[str, Any] = {
-                "variables": {
-                    name: _variable(name, v, path.parent) for name, v in keys.variables.items()
-                },
-                "objectives": {
-                    n: e.goal if e.target is None else Target(e.target)
-                    for n, e in objectives.items()
-                },
+                "variables": variables,
+                "objectives": goals,
                 "formulas": keys.formulas,
-                "outputs": _outputs(keys.outputs, objectives),
+                "outputs": _outputs(keys.outputs, objectives, data),
+                "data": data,
                 "so_far": keys.so_far,
                 "renamed": keys.renamed,
                 "constraints": keys.constraints,
-                "reference": {
-                    n: e.reference for n, e in objectives.items() if e.reference is not None
-                },
+                "reference": reference,
                 "strategy": _strategy(keys.strategy),
                 "seed": keys.seed,
             }
             self.question = Definition(**self.arguments).question
             Limits(
                 self.question,
+                declared_options(self.arguments["strategy"]) or ModelOptions(),
                 keys.budget,
                 keys.time_limit,
                 keys.plateau,
                 keys.tolerance,
                 keys.cost_limit,
                 keys.accuracy,
+                keys.expected_gain,
             )
             with about("baseline"):
                 named = keys.baseline
                 self.baseline = None if named is None else as_baseline(self.question, named)
             self.simulator = None if keys.simulator is None else simulator_keys(keys.simulator)
 
+    @property
+    def data_files(self) -> list[Path]:
+        """Those that hold its measurements."""
+        files = (e if isinstance(e, str) else e.get("file") for e in self.keys.data.values())
+        return [self._path.parent / file for file in files if file]
+
     def study(self) -> Study:
         """The study, created or brought up to date."""
-        with self._about():
+        with about(str(self._path)):
             return with_baseline(Study(**self.arguments, path=self.store), self.baseline)
 
     def preview(self) -> Study:
         """The same in memory, so that looking never writes."""
-        with self._about():
+        with about(str(self._path)):
             return with_baseline(preview(self.store, self.arguments), self.baseline)
 
     def problem(self, folder: Path) -> "Problem":
         """The study as a problem to benchmark on. Its simulator works inside the folder."""
         from emo.problems import Problem
 
-        keys = ("variables", "objectives", "reference", "constraints", "formulas", "outputs")
+        keys = (
+            "variables",
+            "objectives",
+            "reference",
+            "constraints",
+            "formulas",
+            "outputs",
+            "data",
+        )
         given = {name: self.arguments[name] for name in keys}
         program = self.program(folder.absolute() / self.store.stem)
         return Problem(str(self._path), simulate=program, **given)
 
     def program(self, subfolder: str | Path = "") -> Program:
         """The simulator, which works in the folder of runs, or in another relative to that."""
-        with self._about():
+        with about(str(self._path)):
             if (keys := self.simulator) is None:
                 raise InputError("it has no [simulator]. Add one, or use `emo ask` and `emo tell`.")
-            program = as_program(
-                keys, self.store.with_suffix(".runs") / subfolder, self.store.parent
-            )
+            folder = self.store.with_suffix(".runs") / subfolder
+            program = as_program(keys, folder, self.store.parent)
             program._check(example_point(self.question))
         return program
-
-    def _about(self) -> AbstractContextManager[None]:
-        return about(str(self._path))
 
 
 def read_space(path: Path) -> Space:
@@ -136,10 +150,13 @@ def read_space(path: Path) -> Space:
         return snapshot_of(Study.open(path)).question.space
     with about(str(path)):
         keys = validated(TopKeys, {"objectives": {}} | read_toml(path))
-        variables = {
-            name: _variable(name, entry, path.parent) for name, entry in keys.variables.items()
-        }
-        return Space.within(variables, keys.constraints, keys.formulas)
+        data = {name: as_data(name, entry, path.parent) for name, entry in keys.data.items()}
+        curves = symbols_of(_outputs(keys.outputs, {}, data), data)
+        return Space.within(_variables(keys, path.parent), keys.constraints, keys.formulas, curves)
+
+
+def _variables(keys: TopKeys, here: Path) -> dict[str, Variable]:
+    return {name: _variable(name, entry, here) for name, entry in keys.variables.items()}
 
 
 def _variable(name: str, entry: Any, here: Path) -> Variable:
@@ -156,7 +173,13 @@ def _variable(name: str, entry: Any, here: Path) -> Variable:
     common = keys.model_dump(include={"unit", "label", "when", "fallback"}, exclude_defaults=True)
     kind = set(entry) - {"unit", "label", "when", "fallback"}
     with about(shown(where)):
-        if keys.range is not None and kind <= {"range", "log", "integer", "step", "tolerance"}:
+        if keys.range is not None and kind - {"measured"} <= {
+            "range",
+            "log",
+            "integer",
+            "step",
+            "tolerance",
+        }:
             return _range(keys.range[0], keys.range[1], keys, common)
         if kind - {"ordered"} == {"choices"}:
             return Choice(entry["choices"], ordered=keys.ordered, **common)
@@ -190,7 +213,10 @@ def _variable(name: str, entry: Any, here: Path) -> Variable:
 
 def _range(low: Any, high: Any, keys: VariableKeys, common: dict[str, Any]) -> Variable:
     if not keys.integer:
-        return Real(low, high, keys.log, keys.step, tolerance=keys.tolerance, **common)
+        options = keys.model_dump(include={"tolerance", "measured"})
+        return Real(low, high, keys.log, keys.step, **options, **common)
+    if keys.measured:
+        raise InputError("a measured variable may have any value. Leave out integer.")
     if keys.step is not None:
         raise InputError("integer and step exclude each other. Keep one.")
     if keys.tolerance:
@@ -211,22 +237,26 @@ def _objective(name: str, entry: Any) -> ObjectiveKeys:
     return keys
 
 
-def _outputs(entries: dict[str, Any], objectives: dict[str, ObjectiveKeys]) -> dict[str, Output]:
+def _outputs(
+    entries: dict[str, Any], objectives: dict[str, ObjectiveKeys], data: dict[str, Data]
+) -> dict[str, Output | Curve]:
     """A unit and a label may stand here, or with the objective."""
     given = {
-        n: e.model_dump(include={"unit", "label"}, exclude_defaults=True)
-        for n, e in objectives.items()
+        n: e.model_dump(include=_CAPTIONS, exclude_defaults=True) for n, e in objectives.items()
     }
     for name, entry in entries.items():
         keys = validated(OutputKeys, entry, f"outputs.{name}").model_dump(exclude_defaults=True)
-        if twice := [
-            key for key, value in given.get(name, {}).items() if keys.get(key, value) != value
-        ]:
+        earlier = given.get(name, {})
+        if twice := [key for key, value in earlier.items() if keys.get(key, value) != value]:
             raise InputError(
                 f"[objectives] and [outputs] differ on the {twice[0]} of {shown(name)}. Keep one."
             )
-        given[name] = given.get(name, {}) | keys
-    return {name: Output(**keys) for name, keys in given.items() if keys}
+        given[name] = earlier | keys
+    return {
+        name: Output(**keys) if keys.keys() <= {*_CAPTIONS, "new"} else as_curve(name, keys, data)
+        for name, keys in given.items()
+        if keys
+    }
 
 
 def _strategy(entry: dict[str, Any]) -> Strategy:

@@ -4,5 +4,3 @@ These names are for emo's other packages. Users have the command `emo dashboard`
 """
 
 from emo.dashboard._server import listen, serve
-
-__all__ = ["listen", "serve"]

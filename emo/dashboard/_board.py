@@ -26,7 +26,7 @@ _TIMELINE_AGE = 15.0  # seconds, after which the bars of running trials are draw
 _IDLE_SECONDS = 120  # after which the models' process ends, also when the dashboard was killed
 
 
-class Source(Protocol):
+class StudySource(Protocol):
     """The study behind the dashboard."""
 
     file: Path  # as the user named it
@@ -40,7 +40,7 @@ class Source(Protocol):
         """To change."""
 
 
-class Encoded(NamedTuple):
+class EncodedSection(NamedTuple):
     """A section as JSON, with a digest by which a page says that it has it."""
 
     anchor: str
@@ -48,11 +48,11 @@ class Encoded(NamedTuple):
     text: str
 
 
-class _Part:
+class _SectionCache:
     """Sections that are made together, what they were made of, and when the next may be."""
 
     def __init__(self) -> None:
-        self.sections: list[Encoded] = []
+        self.sections: list[EncodedSection] = []
         self.of: Snapshot | None = None
         self.due = 0.0
 
@@ -60,10 +60,12 @@ class _Part:
 class Board:
     """`query` carries the token in the page's links."""
 
-    def __init__(self, source: Source, query: str) -> None:
+    def __init__(self, source: StudySource, query: str) -> None:
         self.source, self._query, self._lock = source, query, threading.RLock()
-        self._results, self._models, self._timeline = _Part(), _Part(), _Part()
-        self._now: list[Encoded] = []
+        self._results = _SectionCache()
+        self._models = _SectionCache()
+        self._timeline = _SectionCache()
+        self._now: list[EncodedSection] = []
         self._question = ""  # a digest
         self._modeller: Any = None
         self._job: tuple[Future[Any], Snapshot] | None = None
@@ -95,7 +97,7 @@ class Board:
         fresh = ",".join(section.text for section in sections if section.digest not in known)
         return f'{json.dumps(head)[:-1]}, "sections": [{fresh}]}}'
 
-    def hurry(self) -> None:
+    def refresh_soon(self) -> None:
         """Show the user's own change without a rest."""
         self._results.due = 0.0
 
@@ -114,8 +116,9 @@ class Board:
             sections = [*of_results(snapshot, context), _live.queue(snapshot)]
             rest = _RESULTS_REST * (time.monotonic() - start) if results.of else 0.0
             results.sections, results.due = _encoded(sections), time.monotonic() + rest
-            if results.of is None or _asked(results.of) != _asked(snapshot):
-                self._question, self._models = _digest(json.dumps(_asked(snapshot)[0])), _Part()
+            if results.of is None or _question_key(results.of) != _question_key(snapshot):
+                self._question = _digest(json.dumps(_question_key(snapshot)[0]))
+                self._models = _SectionCache()
             results.of, self._timeline.due = snapshot, 0.0
         pending = activity.pending(snapshot)
         if time.monotonic() >= self._timeline.due:
@@ -135,7 +138,7 @@ class Board:
             except Exception as error:  # the results are still worth watching
                 sections, seconds, self._fault = [], 10.0, f"The models cannot be shown: {error}"
                 self._modeller = None if isinstance(error, BrokenExecutor) else self._modeller
-            if _asked(made_of) == _asked(snapshot):
+            if _question_key(made_of) == _question_key(snapshot):
                 models.sections, models.of = sections, made_of
                 models.due = time.monotonic() + _MODELS_REST * seconds
         if not snapshot.done:
@@ -144,19 +147,19 @@ class Board:
             import loky
 
             self._modeller = self._modeller or loky.ProcessPoolExecutor(
-                max_workers=1, timeout=_IDLE_SECONDS, initializer=_step_back
+                max_workers=1, timeout=_IDLE_SECONDS, initializer=_lower_priority
             )
-            self._job = self._modeller.submit(_modelled, snapshot, context), snapshot
+            self._job = self._modeller.submit(_model_sections, snapshot, context), snapshot
 
 
-def _step_back() -> None:
+def _lower_priority() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the dashboard to act on
     warnings.simplefilter("ignore")  # the sections say the same
     if hasattr(os, "nice"):
         os.nice(19)
 
 
-def _modelled(snapshot: Snapshot, context: Context) -> tuple[list[Encoded], float]:
+def _model_sections(snapshot: Snapshot, context: Context) -> tuple[list[EncodedSection], float]:
     """With the processor's time for them, less that for loading and compiling the first models."""
     if snapshot.models.fewest > 0:
         snapshot.predict(snapshot.question.space.central())
@@ -164,16 +167,16 @@ def _modelled(snapshot: Snapshot, context: Context) -> tuple[list[Encoded], floa
     return _encoded(of_models(snapshot, context)), time.process_time() - start
 
 
-def _asked(snapshot: Snapshot) -> tuple[Any, Any]:
+def _question_key(snapshot: Snapshot) -> tuple[Any, Any]:
     return snapshot.question.describe(), snapshot.baseline
 
 
-def _encoded(sections: Iterable[Section]) -> list[Encoded]:
+def _encoded(sections: Iterable[Section]) -> list[EncodedSection]:
     found = []
     for section in sections:
         text = json.dumps(section._asdict(), allow_nan=False, separators=(",", ":"))
         digest = _digest(text)
-        found.append(Encoded(section.anchor, digest, f'{text[:-1]},"digest":"{digest}"}}'))
+        found.append(EncodedSection(section.anchor, digest, f'{text[:-1]},"digest":"{digest}"}}'))
     return found
 
 

@@ -47,9 +47,8 @@ def contents(folder: Path) -> Iterator[tuple[str, int | None]]:
     for top, folders, files in () if folder.is_symlink() else os.walk(folder):
         folders.sort()
         links = [name for name in folders if Path(top, name).is_symlink()]
-        for path in (
-            Path(top, name) for name in sorted(files + links) if not name.startswith(_OWN)
-        ):
+        names = (name for name in sorted(files + links) if not name.startswith(_OWN))
+        for path in (Path(top, name) for name in names):
             with suppress(OSError):  # a solver deletes its scratch files
                 status = path.lstat()
                 is_plain = stat.S_ISREG(status.st_mode) and status.st_nlink == 1

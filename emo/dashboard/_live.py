@@ -69,9 +69,8 @@ def queue(snapshot: Snapshot) -> Section:
         )
     html = paragraph("The run takes a queued design before any of its own.", "note")
     data = {"variables": list(question.space.variables)}
-    return Section(
-        "queue", "Queue a design", html + _QUEUE.format(fields="".join(fields)), data=data
-    )
+    html += _QUEUE.format(fields="".join(fields))
+    return Section("queue", "Queue a design", html, data=data)
 
 
 def models_notice(snapshot: Snapshot, modelled: Snapshot | None) -> str:

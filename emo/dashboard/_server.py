@@ -26,7 +26,7 @@ from starlette.responses import HTMLResponse, PlainTextResponse, Response, Strea
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from emo.dashboard._board import Board, Source
+from emo.dashboard._board import Board, StudySource
 from emo.dashboard._folders import PICTURES, opened
 from emo.dashboard._trial import trial_page
 from emo.errors import EmoError, InputError
@@ -60,17 +60,17 @@ def listen(port: int | None) -> tuple[socket.socket, str]:
     return listener, secrets.token_urlsafe(24)
 
 
-def serve(source: Source, listener: socket.socket, token: str) -> None:
+def serve(source: StudySource, listener: socket.socket, token: str) -> None:
     """Until the process is interrupted."""
     board = Board(source, f"?token={token}")
-    options: dict[str, Any] = {
-        "access_log": False,
-        "proxy_headers": False,
-        "lifespan": "off",
-        "ws": "none",
-    }
     config = uvicorn.Config(
-        application(board, token), log_level="error", timeout_graceful_shutdown=2, **options
+        application(board, token),
+        log_level="error",
+        timeout_graceful_shutdown=2,
+        access_log=False,
+        proxy_headers=False,
+        lifespan="off",
+        ws="none",
     )
     threading.Thread(target=board.news, args=[()], daemon=True).start()  # while the browser starts
     try:
@@ -126,7 +126,7 @@ def application(board: Board, token: str) -> ASGIApp:
     def action(work: Callable[[Any], str]) -> Callable[[Request], Awaitable[Response]]:
         async def answer(request: Request) -> Response:
             message = await run_in_threadpool(work, await _json(request))
-            board.hurry()
+            board.refresh_soon()
             return PlainTextResponse(message.encode(errors="replace"))
 
         return answer
@@ -190,9 +190,8 @@ async def _json(request: Request) -> Any:
 def _inert(file: BinaryIO, name: Path) -> Response:
     """A picture as one, text as plain text whatever it holds, and anything else as a download."""
     size, is_text = os.fstat(file.fileno()).st_size, b"\0" not in file.read(4096)
-    kind = PICTURES.get(
-        name.suffix.lower(), "text/plain" if is_text else "application/octet-stream"
-    )
+    other = "text/plain" if is_text else "application/octet-stream"
+    kind = PICTURES.get(name.suffix.lower(), other)
     is_shown = size <= _LARGEST_SHOWN and kind not in ("image/svg+xml", "application/octet-stream")
     way, saved_as = "inline" if is_shown else "attachment", quote(name.name, errors="replace")
     headers = {

@@ -22,9 +22,8 @@ def trial_page(snapshot: Snapshot, activity: Activity, id_: int, study: str, que
     """Also of a withdrawn trial, as it was."""
     record = snapshot.records[id_]
     state = record.outcome.state
-    (trial,) = as_trials(
-        snapshot.question, [record._replace(outcome=record.outcome.before_withdrawal())]
-    )
+    as_it_was = record._replace(outcome=record.outcome.before_withdrawal())
+    (trial,) = as_trials(snapshot.question, [as_it_was])
     standing: str = state
     if state == "done":
         standing = {"front": "on the front"}.get(word := snapshot.standing(trial), word)
@@ -44,11 +43,8 @@ def trial_page(snapshot: Snapshot, activity: Activity, id_: int, study: str, que
     body = f"""<p id="alert" class="warning"></p><header><h1>Trial {id_}</h1>
 <nav><a href="../{query}">{escape(study)}</a></nav></header>
 <main data-state="{state}">{html}</main>"""
-    scripts = [
-        asset("dom.js"),
-        *(asset(name, "emo.dashboard") for name in ("server.js", "trial.js")),
-    ]
-    return document(f"Trial {id_} · {study}", body, scripts, is_served=True)
+    own = [asset(name, "emo.dashboard") for name in ("server.js", "trial.js")]
+    return document(f"Trial {id_} · {study}", body, [asset("dom.js"), *own], is_served=True)
 
 
 def _origin(origin: dict[str, Any]) -> str:
@@ -63,11 +59,8 @@ def _origin(origin: dict[str, Any]) -> str:
 def _values(snapshot: Snapshot, trial: Trial) -> str:
     """With all their digits."""
     table = trial_table(snapshot.question, [trial], states=False)
-    rows = [
-        [t, str(cell)]
-        for t, cell in zip(table.titles, table.rows[0], strict=True)
-        if cell is not None
-    ]
+    cells = zip(table.titles, table.rows[0], strict=True)
+    rows = [[title, str(cell)] for title, cell in cells if cell is not None]
     return "<h2>Values</h2>" + wide(html_table(["name", "value"], rows[1:]))
 
 
@@ -79,11 +72,9 @@ def _margins(snapshot: Snapshot, trial: Trial) -> str:
         html += paragraph(f"It breaks {each.text}.", "warning") if margins.broken[row, j] else ""
     if margins.doubted[row] and snapshot.standing(trial) == "infeasible":
         html += paragraph("Its values meet the constraints, but the models doubt that.", "warning")
-    return (
-        f"<h2>Constraints</h2>{html}{wide(html_table(['constraint', 'margin'], rows))}"
-        if rows
-        else ""
-    )
+    if not rows:
+        return ""
+    return f"<h2>Constraints</h2>{html}{wide(html_table(['constraint', 'margin'], rows))}"
 
 
 def _folder(folder: Path, base: str, query: str) -> str:
@@ -107,11 +98,8 @@ def _folder(folder: Path, base: str, query: str) -> str:
         else f'<td><a href="{address(name)}">{escape(name)}</a></td><td>{size:,} bytes</td>'
         for name, size in files[:_MOST_FILES]
     )
-    html += (
-        f"<h3>Files</h3>{wide('<table>' + ''.join(f'<tr>{row}</tr>' for row in rows) + '</table>')}"
-    )
-    return html + (
-        paragraph(f"These are its first {_MOST_FILES} files.", "note")
-        if files[_MOST_FILES:]
-        else ""
-    )
+    table = "".join(f"<tr>{row}</tr>" for row in rows)
+    html += "<h3>Files</h3>" + wide(f"<table>{table}</table>")
+    if files[_MOST_FILES:]:
+        html += paragraph(f"These are its first {_MOST_FILES} files.", "note")
+    return html

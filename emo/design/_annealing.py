@@ -1,6 +1,6 @@
 """Simulated annealing of a Latin hypercube on a weighted sum of the logarithms of `_energies`.
 
-A move swaps two levels of one factor that lie near each other. That changes the design little, and
+A move swaps two ranks of one factor that lie near each other. That changes the design little, and
 is accepted far more often than an arbitrary swap.
 """
 
@@ -15,11 +15,10 @@ from emo._compile import compiled
 from emo._types import Floats, Ints
 from emo.design import _energies as energies
 from emo.design._covering import columns, probes
-from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX
-from emo.design._levels import Frame
+from emo.design._energies import CANCELLED, CORRELATION, MAXIMIN, MAXPRO, MINIMAX
+from emo.design._hypercube import LatinGrid
 
 _PROBES_FOR_RUN, _MOST_PROBES = 64, 4_096
-_CANCELLED = 1e-6  # a running sum that has fallen this far has lost its digits
 
 
 class Schedule(NamedTuple):
@@ -27,15 +26,15 @@ class Schedule(NamedTuple):
 
     hot: float
     cold: float
-    reach: float  # how far apart swapped levels may lie, as a share of n
+    reach: float  # how far apart swapped ranks may lie, as a share of n
     stages: int
 
 
-class State(NamedTuple):
+class AnnealingState(NamedTuple):
     """A design with the tables that `_energies` updates. Those of unused criteria are empty."""
 
-    levels: Floats  # (d, n)
-    holder: Ints  # (d, n) the run that holds each level
+    ranks: Floats  # (d, n)
+    holder: Ints  # (d, n) the run that holds each rank
     totals: Floats  # (4,) the sums
     squared: Floats
     pair_unit: float
@@ -49,57 +48,49 @@ class State(NamedTuple):
 class Annealer:
     """`weights` (4,) say how much each sum counts, and add up to 1."""
 
-    def __init__(self, frame: Frame, weights: Floats, rng: np.random.Generator) -> None:
+    def __init__(self, frame: LatinGrid, weights: Floats, rng: np.random.Generator) -> None:
         self._frame, self._weights, self._rng = frame, weights, rng
 
     def cool(self, start: Ints, swaps: int, schedule: Schedule) -> Iterator[Ints]:
         """The design after each stage. For maximin alone, the best one of that stage."""
         n = self._frame.n
-        rng, levels = self._rng, start.astype(float)
+        rng, ranks = self._rng, start.astype(float)
         count = swaps // schedule.stages + 1
         others = None if self._weights[MAXIMIN] == 1 else True
         widest = min(max(round(schedule.reach * n), 3), n - 1)
         for temperature in np.geomspace(schedule.hot, schedule.cold, schedule.stages) / n:
             draws = rng.random((3, count))
             allowances = temperature * rng.standard_exponential(count)  # Metropolis's rule
-            record, done = levels.copy(), 0
+            record, done = ranks.copy(), 0
             while done < count:
-                state = self.state(levels)
+                state = self.state(ranks)
                 done = try_swaps(
                     state, self._weights, others, widest, draws, allowances, done, record
                 )
-            yield (record if self._weights[MAXIMIN] == 1 else levels).astype(np.int16)
+            yield (record if self._weights[MAXIMIN] == 1 else ranks).astype(np.int16)
 
-    def state(self, levels: Floats) -> State:
+    def state(self, ranks: Floats) -> AnnealingState:
         """The tables of a design, computed afresh."""
         used, none = self._weights > 0, np.zeros((0, 0))
-        squared = _squared_distances(levels) if used[MAXIMIN] else none
+        squared = _squared_distances(ranks) if used[MAXIMIN] else none
         np.fill_diagonal(squared, np.inf)
         pair_unit = float(squared.min(initial=np.inf))
-        terms = _maxpro_terms(levels) if used[MAXPRO] else none
-        centred = levels - levels.mean()
-        cross = centred @ centred.T * (1 - np.eye(len(levels))) if used[CORRELATION] else none
+        terms = _maxpro_terms(ranks) if used[MAXPRO] else none
+        centred = ranks - ranks.mean()
+        cross = centred @ centred.T * (1 - np.eye(len(ranks))) if used[CORRELATION] else none
         chosen = self._probes()
-        reach = cdist(levels.T, chosen.T, "sqeuclidean")
+        reach = cdist(ranks.T, chosen.T, "sqeuclidean")
         nearest = energies.nearest_two(reach) if used[MINIMAX] else np.zeros((2, 0))
-        totals = [
-            sum(energies.repulsion(squared, run, pair_unit) for run in range(len(squared))) / 2,
-            terms.sum() / 2,
-            (cross**energies.CROSS_POWER).sum() / 2 + 1,  # never 0, which has no logarithm
-            (nearest[0] ** energies.PROBE_POWER).sum(),
-        ]
-        holder = np.argsort(levels, axis=1)
-        return State(
-            levels,
-            holder,
-            np.array(totals),
-            squared,
-            pair_unit,
-            terms,
-            cross,
-            chosen,
-            reach,
-            nearest,
+        repulsions = (energies.repulsion(squared, run, pair_unit) for run in range(len(squared)))
+        totals = np.empty(4)
+        totals[MAXIMIN] = sum(repulsions) / 2
+        totals[MAXPRO] = terms.sum() / 2
+        # Never 0, which has no logarithm.
+        totals[CORRELATION] = (cross**energies.CROSS_POWER).sum() / 2 + 1
+        totals[MINIMAX] = (nearest[0] ** energies.PROBE_POWER).sum()
+        holder = np.argsort(ranks, axis=1)
+        return AnnealingState(
+            ranks, holder, totals, squared, pair_unit, terms, cross, chosen, reach, nearest
         )
 
     def _probes(self) -> Floats:
@@ -115,9 +106,9 @@ def probe_count(n: int) -> int:
     return min(_PROBES_FOR_RUN * n, _MOST_PROBES)
 
 
-def _squared_distances(levels: Floats) -> Floats:
+def _squared_distances(ranks: Floats) -> Floats:
     """By a matrix product, which is far quicker for many factors, and exact for whole numbers."""
-    squared = levels.T @ levels
+    squared = ranks.T @ ranks
     lengths = squared.diagonal().copy()
     squared *= -2
     squared += lengths
@@ -125,10 +116,10 @@ def _squared_distances(levels: Floats) -> Floats:
     return squared
 
 
-def _maxpro_terms(levels: Floats) -> Floats:
-    typical = levels.shape[1] * math.exp(-1.5)  # of a difference; keeps the products in range
-    terms = np.ones((levels.shape[1],) * 2)
-    for column in levels:
+def _maxpro_terms(ranks: Floats) -> Floats:
+    typical = ranks.shape[1] * math.exp(-1.5)  # of a difference; keeps the products in range
+    terms = np.ones((ranks.shape[1],) * 2)
+    for column in ranks:
         terms *= (typical / np.maximum(np.abs(column[:, np.newaxis] - column), 1)) ** 2
         np.fill_diagonal(terms, 0.0)
         if not 1e-100 < (largest := terms.max()) < 1e100:  # only ratios matter
@@ -138,7 +129,7 @@ def _maxpro_terms(levels: Floats) -> Floats:
 
 @compiled
 def try_swaps(
-    state: State,
+    state: AnnealingState,
     weights: Floats,
     others: bool | None,
     widest: int,
@@ -152,18 +143,18 @@ def try_swaps(
     `record` takes each design that sets a new record for the smallest distance. `others` is None
     for maximin alone. numba then leaves out the rest, and a study's start is compiled far sooner.
     """
-    levels, holder, totals, squared, pair_unit, terms, cross, probes, reach, nearest = state
-    d, n = levels.shape
+    ranks, holder, totals, squared, pair_unit, terms, cross, probes, reach, nearest = state
+    d, n = ranks.shape
     new_squared, new_terms = np.empty((2, n)), np.empty((2, n))
     new_cross, new_reach = np.empty(d), np.empty((3, nearest.shape[1]))
     changes, floors = np.empty(4), np.empty(4)
     for k in range(4):
-        changes[k], floors[k] = 0.0, _CANCELLED * totals[k]
+        changes[k], floors[k] = 0.0, CANCELLED * totals[k]
     separation, too_close = _closest(squared)
     for move in range(first, len(allowances)):
         factor, gap = int(draws[0, move] * d), 1 + int(draws[1, move] ** 2 * widest)
-        level = int(draws[2, move] * (n - gap))
-        column, a, b = levels[factor], holder[factor, level], holder[factor, level + gap]
+        rank = int(draws[2, move] * (n - gap))
+        column, a, b = ranks[factor], holder[factor, rank], holder[factor, rank + gap]
         if weights[MAXIMIN]:
             changes[MAXIMIN] = energies.maximin_change(
                 column, a, b, squared, pair_unit, new_squared
@@ -172,7 +163,7 @@ def try_swaps(
             changes[MAXPRO] = energies.maxpro_change(column, a, b, terms, new_terms)
         if others is not None and weights[CORRELATION]:
             changes[CORRELATION] = energies.correlation_change(
-                levels, factor, a, b, cross, new_cross
+                ranks, factor, a, b, cross, new_cross
             )
         if others is not None and weights[MINIMAX]:
             changes[MINIMAX] = energies.minimax_change(
@@ -184,8 +175,8 @@ def try_swaps(
                 rise += weights[k] * math.log(max(1 + changes[k] / totals[k], 1e-16))
         if rise > allowances[move]:
             continue
-        column[a], column[b] = level + gap, level
-        holder[factor, level], holder[factor, level + gap] = b, a
+        column[a], column[b] = rank + gap, rank
+        holder[factor, rank], holder[factor, rank + gap] = b, a
         if weights[MAXIMIN]:
             too_close += _within(new_squared, 0, 1, separation) - _within(squared, a, b, separation)
             energies.pairs_commit(a, b, squared, new_squared)
@@ -193,7 +184,7 @@ def try_swaps(
                 separation, too_close = _closest(squared)
                 for j in range(d):
                     for i in range(n):
-                        record[j, i] = levels[j, i]
+                        record[j, i] = ranks[j, i]
         if others is not None and weights[MAXPRO]:
             energies.pairs_commit(a, b, terms, new_terms)
         if others is not None and weights[CORRELATION]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from emo._types import Floats, Ints
 from emo.design._covering import columns, nearest_squared
-from emo.design._levels import MAX_RUNS
+from emo.design._hypercube import MAX_RUNS
 
 _LEAST_CANDIDATES, _CANDIDATES_FOR_POINT = 8_192, 16
 _EXCHANGE_ENTRIES, _EXCHANGE_PASSES = 4_000_000, 6
@@ -12,12 +12,11 @@ _EXCHANGE_ENTRIES, _EXCHANGE_PASSES = 4_000_000, 6
 
 def candidate_count(points: int) -> int:
     """How many candidates to choose from, for a design that ends with so many points."""
-    return min(
-        max(_LEAST_CANDIDATES, _CANDIDATES_FOR_POINT * points), _CANDIDATES_FOR_POINT * MAX_RUNS
-    )
+    wanted = max(_LEAST_CANDIDATES, _CANDIDATES_FOR_POINT * points)
+    return min(wanted, _CANDIDATES_FOR_POINT * MAX_RUNS)
 
 
-def farthest(pool: Floats, existing: Floats, n: int) -> Ints:
+def farthest_points(pool: Floats, existing: Floats, n: int) -> Ints:
     """Up to n of the pool's rows, by number, none equal to another or to an existing point.
 
     Each is first taken farthest from all before it. That leaves the early ones badly placed among

@@ -18,7 +18,7 @@ def is_exact(n: int, d: int) -> bool:
     return n <= _EXACT_UP_TO.get(d, 1)
 
 
-def affordable(n: int, d: int, effort: float) -> int:
+def affordable_radii(n: int, d: int, effort: float) -> int:
     """How many radii of this size take about as long as `effort` of the costliest exact ones."""
     cost = n / _EXACT_UP_TO[d] if n > 1 and is_exact(n, d) else 0.03 + 1e-5 * n * d
     return max(int(effort / (cost + 1e-3)), 1)

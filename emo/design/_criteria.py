@@ -10,7 +10,7 @@ from emo._types import Floats, Ints
 from emo.design import _scores
 from emo.design._annealing import probe_count
 from emo.design._covering import columns, nearest_squared, probes
-from emo.design._levels import Frame
+from emo.design._hypercube import LatinGrid
 from emo.design._single import PLANS
 from emo.pareto import Population, named_objectives
 
@@ -20,7 +20,7 @@ Loss = Callable[[Floats], float]
 
 
 class Scorer(Protocol):
-    """What the paper's two algorithms need: `Criteria`, or those of a region."""
+    """What the paper's two algorithms need: `CubeCriteria`, or those of a region."""
 
     @property
     def frame(self) -> Any:
@@ -34,7 +34,7 @@ class Scorer(Protocol):
         """The designs with their values for searching."""
 
 
-class Criterion(NamedTuple):
+class DesignCriterion(NamedTuple):
     """`plan` names the compiled search that serves it; the user's own criteria have none."""
 
     name: str
@@ -43,16 +43,14 @@ class Criterion(NamedTuple):
     plan: str | None
 
 
-class Criteria:
-    """Scores stacks of levels."""
+class CubeCriteria:
+    """Scores stacks of ranks."""
 
-    def __init__(self, given: Any, frame: Frame, rng: np.random.Generator) -> None:
+    def __init__(self, given: Any, frame: LatinGrid, rng: np.random.Generator) -> None:
         self.frame = frame
         self._probes = columns(probes(probe_count(frame.n), frame.d, rng))
-        self.each = [
-            self._criterion(name, item)
-            for name, item in named_objectives("criterion", given, BUILT_IN).items()
-        ]
+        named = named_objectives("criterion", given, BUILT_IN)
+        self.each = [self._criterion(name, item) for name, item in named.items()]
 
     def quick(self, stack: Ints) -> Population:
         """The designs with their values for searching."""
@@ -66,14 +64,14 @@ class Criteria:
         values = [[loss(design) for loss in losses] for design in self.frame.unit(stack)]
         return Population(stack, np.reshape(values, (len(stack), len(losses))))
 
-    def _criterion(self, name: str, item: Any) -> Criterion:
+    def _criterion(self, name: str, item: Any) -> DesignCriterion:
         if callable(item):
-            return Criterion(name, lambda X: item(X.copy()), lambda X: item(X.copy()), None)
+            return DesignCriterion(name, lambda X: item(X.copy()), lambda X: item(X.copy()), None)
         if item == "phi":
-            return Criterion(name, _scores.phi, _scores.phi, "maximin")
+            return DesignCriterion(name, _scores.phi, _scores.phi, "maximin")
         # The smallest distance alone is flat under most moves, and the exact radius is slow.
         quick: dict[str, Loss] = {"maximin": _scores.phi, "minimax": self._probed_radius}
-        return Criterion(name, quick.get(item, PLANS[item].loss), PLANS[item].loss, item)
+        return DesignCriterion(name, quick.get(item, PLANS[item].loss), PLANS[item].loss, item)
 
     def _probed_radius(self, design: Floats) -> float:
         return math.sqrt(nearest_squared(self._probes, design).max())

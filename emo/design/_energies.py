@@ -1,7 +1,7 @@
 """Each criterion as a smooth sum, and how a swap changes it without summing anew.
 
-A swap exchanges the levels of runs a and b in one factor. `column` is that factor's row of levels,
-before the swap. Everything is measured in levels.
+A swap exchanges the ranks of runs a and b in one factor. `column` is that factor's row of ranks,
+before the swap. Everything is measured in ranks.
 
     criterion     sum                                        a swap costs
     maximin       Σ pairs  (unit / distance²)^16             O(n)
@@ -19,6 +19,7 @@ from emo._types import Floats
 
 MAXIMIN, MAXPRO, CORRELATION, MINIMAX = range(4)
 PAIR_POWER, PROBE_POWER, CROSS_POWER = 16, 12, 4
+CANCELLED = 1e-6  # a running sum that has fallen this far has lost its digits
 
 
 def powers(d: int) -> Floats:
@@ -40,9 +41,9 @@ def maximin_change(
     column: Floats, a: int, b: int, squared: Floats, unit: float, spare: Floats
 ) -> float:
     """`squared` is the (n, n) matrix of squared distances."""
-    level_a, level_b = column[a], column[b]
+    rank_a, rank_b = column[a], column[b]
     for k in range(len(column)):
-        shift = (level_b - level_a) * (level_b + level_a - 2 * column[k])
+        shift = (rank_b - rank_a) * (rank_b + rank_a - 2 * column[k])
         spare[0, k], spare[1, k] = squared[a, k] + shift, squared[b, k] - shift
     spare[0, b] = spare[1, a] = squared[a, b]
     after = repulsion(spare, 0, unit) + repulsion(spare, 1, unit)
@@ -52,9 +53,9 @@ def maximin_change(
 @compiled_sum
 def maxpro_change(column: Floats, a: int, b: int, terms: Floats, spare: Floats) -> float:
     """`terms` is the (n, n) matrix of the pairs' terms, with 0 on the diagonal."""
-    level_a, level_b = column[a], column[b]
+    rank_a, rank_b = column[a], column[b]
     for k in range(len(column)):
-        ratio = ((level_a - column[k]) / (level_b - column[k])) ** 2
+        ratio = ((rank_a - column[k]) / (rank_b - column[k])) ** 2
         spare[0, k], spare[1, k] = terms[a, k] * ratio, terms[b, k] / ratio
     spare[0, a] = spare[1, b] = 0.0
     spare[0, b] = spare[1, a] = terms[a, b]
@@ -74,12 +75,12 @@ def pairs_commit(a: int, b: int, matrix: Floats, spare: Floats) -> None:
 
 @compiled
 def correlation_change(
-    levels: Floats, factor: int, a: int, b: int, cross: Floats, spare: Floats
+    ranks: Floats, factor: int, a: int, b: int, cross: Floats, spare: Floats
 ) -> float:
     """`cross` is the (d, d) matrix of the centred factors' products, with 0 on the diagonal."""
-    change, step = 0.0, levels[factor, b] - levels[factor, a]
-    for j in range(len(levels)):
-        spare[j] = 0.0 if j == factor else cross[factor, j] + step * (levels[j, a] - levels[j, b])
+    change, step = 0.0, ranks[factor, b] - ranks[factor, a]
+    for j in range(len(ranks)):
+        spare[j] = 0.0 if j == factor else cross[factor, j] + step * (ranks[j, a] - ranks[j, b])
         change += spare[j] ** CROSS_POWER - cross[factor, j] ** CROSS_POWER
     return change
 
@@ -99,9 +100,9 @@ def minimax_change(
 
     `along` is where the probes lie in this factor.
     """
-    level_a, level_b = column[a], column[b]
+    rank_a, rank_b = column[a], column[b]
     for i in range(len(along)):
-        shift = (level_b - level_a) * (level_b + level_a - 2 * along[i])
+        shift = (rank_b - rank_a) * (rank_b + rank_a - 2 * along[i])
         spare[0, i], spare[1, i] = reach[a, i] + shift, reach[b, i] - shift
     return holes_change(a, b, reach, nearest, spare)
 

@@ -19,9 +19,9 @@ from scipy.spatial.distance import cdist, pdist
 from emo._compile import compiled_sum
 from emo._types import Floats, Ints
 from emo.design import _scores
-from emo.design._augment import farthest
+from emo.design._augment import farthest_points
 from emo.design._covering import columns, covering_radius, is_exact, nearest_squared
-from emo.design._sampling import evenly
+from emo.design._sampling import sample_uniform
 from emo.design._scores import Scores
 from emo.space import Domain, SetAxis
 
@@ -62,7 +62,7 @@ class Geometry:
     @cached_property
     def sample(self) -> Floats:
         """Allowed points, evenly at random."""
-        return evenly(self.domain, self._count, np.random.default_rng(0))
+        return sample_uniform(self.domain, self._count, np.random.default_rng(0))
 
     @cached_property
     def pool(self) -> Floats:
@@ -83,7 +83,7 @@ class Geometry:
         """The coordinates of up to so many points of the pool, evenly spread."""
         if count not in self._probes:
             pool = np.ascontiguousarray(self._pool_columns.T)
-            self._probes[count] = pool[farthest(pool, pool[:0], count)]
+            self._probes[count] = pool[farthest_points(pool, pool[:0], count)]
         return self._probes[count]
 
     def near(self, points: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
@@ -108,8 +108,7 @@ class Geometry:
     def loss(self, criterion: str, points: Floats) -> float:
         """A criterion by its name, to be minimised."""
         if criterion == "maximin":
-            separation = _scores.separation(self.coordinates(points))
-            return 1 / separation if separation else math.inf
+            return _scores.inverse_separation(self.coordinates(points))
         if criterion == "phi":
             return _scores.phi(self.coordinates(points))
         losses = {"maxpro": self.maxpro, "correlation": self.correlation, "minimax": self.radius}

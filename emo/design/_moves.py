@@ -16,12 +16,11 @@ from emo._compile import compiled, compiled_sum
 from emo._types import Floats, Ints, Mask
 from emo.design import _energies as energies
 from emo.design._covering import columns, nearest_squared
-from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX, PAIR_POWER
+from emo.design._energies import CANCELLED, CORRELATION, MAXIMIN, MAXPRO, MINIMAX, PAIR_POWER
 from emo.design._geometry import Geometry
 
 POOLED = CORRELATION
 _TOUCHING = 1e-9  # keeps the terms of equal values finite
-_CANCELLED = 1e-6  # as in `_annealing`
 
 
 class Sums(NamedTuple):
@@ -44,7 +43,7 @@ class Sums(NamedTuple):
     changes: Floats  # (4,)
 
 
-def described(geometry: Geometry, points: Floats) -> Floats:
+def with_offsets(geometry: Geometry, points: Floats) -> Floats:
     """Each point's coordinates, and then its offsets."""
     return np.hstack([geometry.coordinates(points), geometry.offsets(points)])
 
@@ -58,7 +57,7 @@ def sums_of(
     probes: Floats,
 ) -> Sums:
     """Computed afresh."""
-    runs = columns(described(geometry, np.vstack([fixed, points])))
+    runs = columns(with_offsets(geometry, np.vstack([fixed, points])))
     edges, width = geometry.edges, geometry.edges[-1]
     steps = np.add.reduceat((runs[:width] - np.roll(runs[:width], 1, axis=1)) ** 2, edges[:-1])
     typical = np.exp(np.log(np.maximum(np.sqrt(steps) + runs[width:], 1e-3)).mean(axis=1))
@@ -75,20 +74,14 @@ def sums_of(
 
 @compiled
 def try_swaps(
-    sums: Sums,
-    holder: Ints,
-    slices: Ints,
-    sizes: Ints,
-    moves: Ints,
-    allowances: Floats,
-    first: int,
+    sums: Sums, holder: Ints, slices: Ints, sizes: Ints, moves: Ints, allowances: Floats, first: int
 ) -> int:
-    """Swap levels from move `first` on, until a sum needs computing afresh. Returns the next move.
+    """Swap ranks from move `first` on, until a sum needs computing afresh. Returns the next move.
 
-    A move is a variable and two of its levels, and `holder` (variables, n) has each level's run. A
+    A move is a variable and two of its ranks, and `holder` (variables, n) has each rank's run. A
     slice of m runs has one in each of m cells, so runs of two slices must stay in their cells.
     """
-    runs, trial, floors, n = sums.runs, sums.trial, _CANCELLED * sums.totals, len(slices)
+    runs, trial, floors, n = sums.runs, sums.trial, CANCELLED * sums.totals, len(slices)
     for move in range(first, len(allowances)):
         j, low, high = moves[move]
         a, b = holder[j, low], holder[j, high]
@@ -126,7 +119,7 @@ def try_relocations(
     A run lies in one of each variable's `cells`. `excess` is each cell's count less its due, and
     the sum of its squares costs `price`.
     """
-    floors = _CANCELLED * sums.totals
+    floors = CANCELLED * sums.totals
     for move in range(first, len(allowances)):
         a, rise = movers[move], 0.0
         for j in range(len(excess)):

@@ -1,8 +1,8 @@
 """Periodic Latin hypercubes (van Dam and others 2007; Husslage and others 2011).
 
-The first factor counts the runs, and every other one steps through its levels with a period:
+The first factor counts the runs, and every other one steps through its ranks with a period:
 
-    level_i = (start + i · period + block · shift) mod n,   or the same modulo n + 1
+    rank_i = (start + i · period + block · shift) mod n,   or the same modulo n + 1
 
 Such designs are nearly lattices, which annealing rarely finds. In few dimensions they are the best
 known. The search here picks, for one factor at a time, the best column of a large pool.
@@ -20,7 +20,7 @@ _POOL_ENTRIES = 4_000_000
 
 
 def best_periodic(n: int, d: int, work: float, rng: np.random.Generator) -> Ints:
-    """The (d, n) levels of the best periodic design found with about this much work."""
+    """The (d, n) ranks of the best periodic design found with about this much work."""
     pool = _pool(n, int(min(_POOL_ENTRIES, work / 20) // n), rng)
     cost = d * (20 * len(pool) + 4 * n * n)
     starts = rng.integers(len(pool), size=(1 if d == 2 else int(work / cost) + 1, d - 1))

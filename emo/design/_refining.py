@@ -10,10 +10,10 @@ from emo._progress import Report
 from emo._types import Floats
 from emo.design._annealing import Annealer, Schedule
 from emo.design._cesa import weightings
-from emo.design._covering import affordable
-from emo.design._criteria import Criteria
+from emo.design._covering import affordable_radii
+from emo.design._criteria import CubeCriteria
 from emo.design._energies import powers
-from emo.design._single import EFFORTS, PLANS, Plan, swap_budget
+from emo.design._single import EFFORTS, PLANS, AnnealingPlan, swap_budget
 from emo.pareto import Population, best
 
 _STAGES, _SCORED = 24, 12
@@ -22,7 +22,7 @@ _LEAST_RANGE = 0.02  # of a criterion's logarithm across the front
 
 
 def refined(
-    front: Population, criteria: Criteria, effort: str, rng: np.random.Generator, report: Report
+    front: Population, criteria: CubeCriteria, effort: str, rng: np.random.Generator, report: Report
 ) -> Population:
     """A front at least as good, by final values. The user's own criteria only judge the results."""
     frame = criteria.frame
@@ -30,10 +30,10 @@ def refined(
     if not plans:
         return front
     grid = rng.permutation(weightings(len(plans)))
-    scored = min(_SCORED, affordable(frame.n, frame.d, 4 * EFFORTS[effort].radii / len(grid)))
+    scored = min(_SCORED, affordable_radii(frame.n, frame.d, 4 * EFFORTS[effort].radii / len(grid)))
     for done, weights in enumerate(grid, 1):
         values = front.values[:, list(plans)]
-        by_energy, schedule = blended(list(plans.values()), weights, values, frame.d)
+        by_energy, schedule = scalarised(list(plans.values()), weights, values, frame.d)
         used = [plan for plan, weight in zip(plans.values(), weights, strict=True) if weight]
         swaps = int(_LENGTH * min(swap_budget(plan, frame, effort) for plan in used))
         annealer = Annealer(frame, by_energy, rng)
@@ -43,7 +43,9 @@ def refined(
     return front
 
 
-def blended(plans: list[Plan], weights: Floats, values: Floats, d: int) -> tuple[Floats, Schedule]:
+def scalarised(
+    plans: list[AnnealingPlan], weights: Floats, values: Floats, d: int
+) -> tuple[Floats, Schedule]:
     """The sums' weights and the schedule, for criteria that are scaled by a front's values.
 
     It starts at half the heat, to keep something of the design that it starts from.

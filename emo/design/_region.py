@@ -1,7 +1,8 @@
-"""Designs in the user's own variables and constraints."""
+"""Designs in the user's own variables and constraints, and their fronts and extensions."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike
 from emo._checks import about, as_count, as_flag, as_floats, as_generator, check_option, shown
 from emo._progress import progress_bar
 from emo._types import Floats
-from emo.design._front import DesignFront, Search, pareto
+from emo.design._covering import is_exact
+from emo.design._front import ParetoOptions, front_in_cube
 from emo.design._geometry import Geometry
-from emo.design._levels import MAX_RUNS, PLACINGS
+from emo.design._hypercube import MAX_RUNS, PLACINGS, LatinGrid
 from emo.design._region_front import front_within
 from emo.design._scores import MAX_POINTS, Scores, in_unit_cube
 from emo.design._within import (
     CRITERIA,
     LENGTHS,
+    DesignOptions,
     best_design,
     best_runs,
     family_of,
@@ -25,7 +28,45 @@ from emo.design._within import (
     places,
 )
 from emo.errors import InputError
+from emo.pareto import as_weights, best, shares
 from emo.space import Params, Space
+
+
+@dataclass(frozen=True, eq=False)
+class DesignFront:
+    """Designs of which none is worse than another in every criterion, sorted by the first.
+
+    Attributes
+    ----------
+    designs : array of shape (k, n, d)
+        The k designs, in the unit cube.
+    values : array of shape (k, criteria)
+        All minimised: "maximin" is 1 over the smallest distance, and the others are as in `Scores`.
+    criteria : tuple of str
+        The names of the columns of `values`.
+    minimax_exact : bool
+        False when the covering radius of designs of this size is an estimate.
+    region : Region or None
+        Where the designs lie, if that is not the whole cube.
+    """
+
+    designs: Floats = field(repr=False)
+    values: Floats
+    criteria: tuple[str, ...]
+    minimax_exact: bool
+    region: "Region | None" = field(default=None, repr=False)
+
+    @property
+    def shares(self) -> Floats:
+        """For each design, the share of all weightings for which it is `best`."""
+        return shares(self.values)
+
+    def best(self, weights: Any = None) -> Floats:
+        """The design nearest to the utopia point, for weights in order or by name, or equal."""
+        return self.designs[best(self.values, as_weights(weights, self.criteria))].copy()
+
+    def __len__(self) -> int:
+        return len(self.designs)
 
 
 class Region:
@@ -72,7 +113,7 @@ class Region:
         """
         n, options = as_count("n", n, 1, MAX_RUNS), _options(criterion, levels, effort, seed)
         with progress_bar("Searching designs", progress) as report:
-            return self.space.decode(best_design(self.geometry, n, *options, report))
+            return self.space.decode(best_design(self.geometry, n, options, report))
 
     def augment(
         self,
@@ -91,8 +132,8 @@ class Region:
         With `latin`, they take the cells of each variable that the others leave empty.
         """
         fixed, n = self.points(runs), as_count("n", n, 0, MAX_RUNS)
-        options = criterion, latin, seed, effort, levels, progress
-        return self.space.decode(_extension(self.geometry, fixed, n, *options))
+        options = _options(criterion, levels, effort, seed)
+        return self.space.decode(_extension(self.geometry, fixed, n, latin, options, progress))
 
     def nested(
         self,
@@ -121,7 +162,7 @@ class Region:
             )
         options = _options(criterion, levels, effort, seed)
         with progress_bar("Searching designs", progress) as report:
-            points = nested_design(self.geometry, sizes, *options, report)
+            points = nested_design(self.geometry, sizes, options, report)
         designs = [self.space.decode(points[:size]) for size in sizes]
         if name is None:
             return designs
@@ -147,21 +188,15 @@ class Region:
         """
         geometry = self.geometry
         if geometry.is_cube:
-            options: Any = {"levels": levels, "refine": refine, "generations": generations}
-            return pareto(
-                n,
-                geometry.factors,
-                criteria,
-                method,
-                seed,
-                effort=effort,
-                progress=progress,
-                **options,
-            )
+            options: Any = {"effort": effort, "levels": levels, "refine": refine}
+            options |= {"generations": generations, "progress": progress}
+            return pareto(n, geometry.factors, criteria, method, seed, **options)
         family = family_of(geometry, self.points([]), places(n, levels))
-        search = Search.of(family.n, geometry.factors, method, seed, effort, refine, generations)
+        how = ParetoOptions.of(
+            family.n, geometry.factors, method, seed, effort, refine, generations
+        )
         with progress_bar("Searching designs", progress) as report:
-            designs, values, names = front_within(family, criteria, search, report)
+            designs, values, names = front_within(family, criteria, how, report)
         return DesignFront(designs, values, names, geometry.is_exact(family.n), self)
 
     def runs(self, design: ArrayLike) -> list[Params]:
@@ -192,6 +227,47 @@ class Region:
         return self.space.encode(checked) if checked else np.empty((0, self.space.domain.width))
 
 
+def pareto(
+    n: int,
+    d: int,
+    criteria: Iterable[str | Callable[[Floats], float]] | Mapping[str, Any] = CRITERIA,
+    method: str = "nsga2",
+    seed: int | None = 0,
+    *,
+    effort: str = "normal",
+    levels: str = "centres",
+    refine: bool = True,
+    generations: int | None = None,
+    progress: bool = False,
+) -> DesignFront:
+    """Latin hypercubes that trade several criteria off against each other (Akinlana and Lu).
+
+    `n`, `d`, `seed`, `effort`, `levels` and `progress` are as for `maximin`.
+
+    Parameters
+    ----------
+    criteria : list, or dict by name
+        Each is "maximin", "phi", "minimax", "maxpro", "correlation", or a function that maps an
+        (n, d) design to a number to minimise.
+    method : either "nsga2" or "cesa"
+        The genetic algorithm, or column-wise exchange annealing over a grid of weights.
+    refine : bool
+        Start from each criterion's own best design, and end with local exchange. False gives the
+        paper's algorithm alone.
+    generations : int, optional
+        The length of the search, by default set by `effort`. "cesa" scores 100 designs for each.
+
+    Examples
+    --------
+    >>> front = pareto(8, 2, ["maximin", "minimax"], effort="quick")
+    >>> front.best({"minimax": 3, "maximin": 1}).shape
+    (8, 2)
+    """
+    frame = LatinGrid.of(n, d, levels)
+    how = ParetoOptions.of(frame.n, frame.d, method, seed, effort, refine, generations)
+    return DesignFront(*front_in_cube(frame, criteria, how, progress), is_exact(frame.n, frame.d))
+
+
 def augment(
     X: ArrayLike,
     n: int,
@@ -216,22 +292,14 @@ def augment(
     """
     existing, box = in_unit_cube(X, bounds)
     geometry, n = Region([(0, 1)] * len(box)).geometry, as_count("n", n, 0, MAX_RUNS)
-    new = _extension(geometry, existing, n, criterion, latin, seed, effort, levels, False)
+    new = _extension(geometry, existing, n, latin, _options(criterion, levels, effort, seed), False)
     return box[:, 0] + np.ptp(box, axis=1) * new
 
 
 def _extension(
-    geometry: Geometry,
-    fixed: Floats,
-    n: int,
-    criterion: str,
-    latin: bool,
-    seed: int | None,
-    effort: str,
-    levels: str,
-    progress: bool,
+    geometry: Geometry, fixed: Floats, n: int, latin: bool, how: DesignOptions, progress: bool
 ) -> Floats:
-    rng, total = _options(criterion, levels, effort, seed)[-1], len(fixed) + n
+    total = len(fixed) + n
     if (latin := as_flag("latin", latin)) and total > MAX_RUNS:
         raise InputError(
             f"A Latin hypercube has at most {MAX_RUNS:,} runs; this would have {total:,}. "
@@ -239,15 +307,14 @@ def _extension(
         )
     if n == 0:
         return fixed[:0]
-    family = family_of(geometry, fixed, places(total, levels) if latin else np.zeros(total), latin)
+    positions = places(total, how.placing) if latin else np.zeros(total)
+    family = family_of(geometry, fixed, positions, latin)
     with progress_bar("Searching designs", progress) as report:
-        return best_runs(family, criterion, effort, rng, report)
+        return best_runs(family, how, report)
 
 
-def _options(
-    criterion: str, levels: str, effort: str, seed: int | None
-) -> tuple[str, str, str, np.random.Generator]:
+def _options(criterion: str, placing: str, effort: str, seed: int | None) -> DesignOptions:
     check_option("criterion", criterion, CRITERIA)
-    check_option("levels", levels, PLACINGS)
+    check_option("levels", placing, PLACINGS)
     check_option("effort", effort, LENGTHS)
-    return criterion, levels, effort, as_generator(seed)
+    return DesignOptions(criterion, placing, effort, as_generator(seed))

@@ -11,11 +11,11 @@ from emo._types import Floats
 from emo.design._annealing import probe_count
 from emo.design._cesa import weightings
 from emo.design._criteria import BUILT_IN, Loss
-from emo.design._families import Family, Members
-from emo.design._front import Search
-from emo.design._refining import blended
+from emo.design._families import DesignFamily, Members
+from emo.design._front import ParetoOptions
+from emo.design._refining import scalarised
 from emo.design._single import PLANS
-from emo.design._within import CRITERIA, best_member, cooling, is_whole
+from emo.design._within import CRITERIA, best_member, cooling, exhausts_region
 from emo.errors import InputError
 from emo.pareto import Population, best, named_objectives
 
@@ -26,7 +26,7 @@ _WORST = 1e30  # stands for infinity in a search
 class RegionCriteria:
     """Scores stacks of a family's members."""
 
-    def __init__(self, given: Any, family: Family) -> None:
+    def __init__(self, given: Any, family: DesignFamily) -> None:
         self.frame, self.each = family, named_objectives("criterion", given, BUILT_IN)
         served = ("maximin" if item == "phi" else item for item in self.each.values())
         self.plans = {j: name for j, name in enumerate(served) if name in CRITERIA}
@@ -61,10 +61,10 @@ class RegionCriteria:
 
 
 def front_within(
-    family: Family, given: Any, search: Search, report: Report
+    family: DesignFamily, given: Any, search: ParetoOptions, report: Report
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
     """The designs, their values, and the criteria's names."""
-    if is_whole(family):
+    if exhausts_region(family):
         raise InputError(
             f"The region has only {len(family.geometry.pool):,} points, which leaves "
             f"{family.n:,} runs no choice. Ask for fewer runs, or for one criterion."
@@ -102,7 +102,7 @@ def _refined(
     grid = rng.permutation(weightings(len(plans)))
     for done, weights in enumerate(grid, 1):
         values = front.values[:, list(criteria.plans)]
-        by_energy, schedule = blended(plans, weights, values, factors)
+        by_energy, schedule = scalarised(plans, weights, values, factors)
         moves, schedule = cooling(family, by_energy, schedule, effort, _LENGTH)
         *_, end = family.cool(front.members[best(values, weights)], by_energy, moves, schedule, rng)
         front = criteria.improved(front, end[np.newaxis])

@@ -13,7 +13,7 @@ _DRAWS = 4  # for each wanted point, before walking
 _MIXING_STEPS, _PARTING_STEPS = 40, 8
 
 
-def evenly(
+def sample_uniform(
     domain: Domain, count: int, rng: np.random.Generator, even: Floats | None = None
 ) -> Floats:
     """Random allowed points. `even` are some that were made so before, which shortens the walk."""

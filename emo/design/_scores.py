@@ -10,7 +10,7 @@ from emo._checks import as_floats, as_number, shown
 from emo._compile import compiled_sum
 from emo._types import Floats, Ints
 from emo.design._covering import columns, covering_radius, is_exact
-from emo.design._levels import MAX_FACTORS
+from emo.design._hypercube import MAX_FACTORS
 from emo.errors import InputError
 
 MAX_POINTS = 50_000
@@ -29,7 +29,7 @@ class Scores(NamedTuple):
         Morris and Mitchell's (Σ distance^−p)^(1/p), over the pairs.
     maxpro
         The mean over the pairs of 1 / Π_j (x_j − x'_j)², to the power 1/d. Infinite when two
-        points share a level of a real variable.
+        points share a value of a real variable.
     correlation
         The largest absolute correlation between two columns.
     minimax
@@ -91,6 +91,12 @@ def in_unit_cube(design: ArrayLike, bounds: ArrayLike | None) -> tuple[Floats, F
 def separation(X: Floats) -> float:
     """The smallest distance; infinite for one point."""
     return math.sqrt(_least_squared_distance(columns(X)))
+
+
+def inverse_separation(X: Floats) -> float:
+    """Maximin as a loss; infinite when two points are the same."""
+    least = separation(X)
+    return 1 / least if least else math.inf
 
 
 def phi(X: Floats, p: float = PHI_POWER) -> float:

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from emo._checks import as_generator, check_option
-from emo._progress import Report, progress_bar, silent
+from emo._progress import Report, progress_bar
 from emo._types import Floats, Ints
 from emo.design import _scores
 from emo.design._annealing import Annealer, Schedule, probe_count
-from emo.design._covering import affordable, covering_radius
+from emo.design._covering import affordable_radii, covering_radius
 from emo.design._energies import CORRELATION, MAXIMIN, MAXPRO, MINIMAX
-from emo.design._levels import Frame
+from emo.design._hypercube import LatinGrid
 from emo.design._periodic import MOST_FACTORS, best_periodic
 
 
-class Effort(NamedTuple):
+class SwapBudget(NamedTuple):
     """How long a search is. It counts steps and never seconds, so that a seed repeats."""
 
     swaps: float  # for each entry of the design
@@ -26,14 +26,14 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(300, 3e4, 5e7, 0.3),
-    "normal": Effort(3_000, 1.5e5, 1e9, 3),
-    "best": Effort(400_000, 4e7, 8e9, 15),
+    "quick": SwapBudget(300, 3e4, 5e7, 0.3),
+    "normal": SwapBudget(3_000, 1.5e5, 1e9, 3),
+    "best": SwapBudget(400_000, 4e7, 8e9, 15),
 }
 _LEAST_ENTRIES = 50  # a smaller design is searched as long as one of this size
 
 
-class Plan(NamedTuple):
+class AnnealingPlan(NamedTuple):
     """How one criterion is searched."""
 
     energy: int
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
     chain: float  # swaps for each entry and run, after which starting anew is the better use
     scored: int  # how many of a chain's last stages compete
 
-    def at(self, d: int) -> "Plan":
+    def at(self, d: int) -> "AnnealingPlan":
         """The plan for d factors. With more of them a swap changes the holes less."""
         if self.energy != MINIMAX:
             return self
@@ -51,18 +51,15 @@ class Plan(NamedTuple):
         return self._replace(schedule=Schedule(hot / d**2, cold / d**2, reach, stages))
 
 
-def _inverse_separation(X: Floats) -> float:
-    with np.errstate(divide="ignore"):
-        return float(1 / np.float64(_scores.separation(X)))
-
-
 PLANS = {
-    "maximin": Plan(MAXIMIN, _inverse_separation, Schedule(2.5, 0.05, 0.2, 40), 1, 400, 40),
-    "maxpro": Plan(MAXPRO, _scores.maxpro, Schedule(0.4, 0.02, 0.3, 40), 8, 600, 10),
-    "correlation": Plan(
+    "maximin": AnnealingPlan(
+        MAXIMIN, _scores.inverse_separation, Schedule(2.5, 0.05, 0.2, 40), 1, 400, 40
+    ),
+    "maxpro": AnnealingPlan(MAXPRO, _scores.maxpro, Schedule(0.4, 0.02, 0.3, 40), 8, 600, 10),
+    "correlation": AnnealingPlan(
         CORRELATION, _scores.correlation, Schedule(30.0, 0.3, 0.1, 20), 0.1, 50, 20
     ),
-    "minimax": Plan(MINIMAX, covering_radius, Schedule(8.0, 1.0, 0.3, 100), 3, 100, 60),
+    "minimax": AnnealingPlan(MINIMAX, covering_radius, Schedule(8.0, 1.0, 0.3, 100), 3, 100, 60),
 }
 _SHORTEST_CHAIN = 50_000  # swaps
 _PERIODIC_WINS = 45  # runs, past which annealing rarely keeps up in two or three factors
@@ -105,7 +102,7 @@ def maximin(
     >>> sorted(maximin(4, 2)[:, 0].tolist())
     [0.125, 0.375, 0.625, 0.875]
     """
-    return _design("maximin", Frame.of(n, d, levels), seed, effort, progress)
+    return _design("maximin", LatinGrid.of(n, d, levels), seed, effort, progress)
 
 
 def minimax(
@@ -118,7 +115,7 @@ def minimax(
     progress: bool = False,
 ) -> Floats:
     """A Latin hypercube that leaves no point of the cube far away. Options as for `maximin`."""
-    return _design("minimax", Frame.of(n, d, levels), seed, effort, progress)
+    return _design("minimax", LatinGrid.of(n, d, levels), seed, effort, progress)
 
 
 def maxpro(
@@ -131,38 +128,39 @@ def maxpro(
     progress: bool = False,
 ) -> Floats:
     """A Latin hypercube that fills every subset of the factors. See `maximin` for the options."""
-    return _design("maxpro", Frame.of(n, d, levels), seed, effort, progress)
+    return _design("maxpro", LatinGrid.of(n, d, levels), seed, effort, progress)
 
 
 def search(
-    criterion: str, frame: Frame, effort: str, rng: np.random.Generator, report: Report = silent
+    criterion: str, frame: LatinGrid, effort: str, rng: np.random.Generator, report: Report
 ) -> Ints:
-    """The (d, n) levels of the best design found."""
+    """The (d, n) ranks of the best design found."""
     if not frame.has_choice:
         return frame.random(1, rng)[0]
     found = _contenders(PLANS[criterion].at(frame.d), frame, effort, rng, report)
-    return min(found, key=lambda levels: PLANS[criterion].loss(frame.unit(levels)))
+    return min(found, key=lambda ranks: PLANS[criterion].loss(frame.unit(ranks)))
 
 
-def swap_budget(plan: Plan, frame: Frame, effort: str) -> float:
+def swap_budget(plan: AnnealingPlan, frame: LatinGrid, effort: str) -> float:
     """How many swaps a search tries."""
     per_entry, for_factor, work, _ = EFFORTS[effort]
     n, d, _ = frame
     # Large tables fall out of the cache, which makes their entries dearer.
     cost = 40 + (probe_count(n) * (0.5 + n / 150) if plan.energy == MINIMAX else n)  # of one swap
-    return min(
-        plan.length * min(per_entry * max(n * d, _LEAST_ENTRIES), for_factor * d), work / cost
-    )
+    swaps = plan.length * min(per_entry * max(n * d, _LEAST_ENTRIES), for_factor * d)
+    return min(swaps, work / cost)
 
 
-def _design(criterion: str, frame: Frame, seed: int | None, effort: str, progress: bool) -> Floats:
+def _design(
+    criterion: str, frame: LatinGrid, seed: int | None, effort: str, progress: bool
+) -> Floats:
     check_option("effort", effort, EFFORTS)
     with progress_bar("Searching designs", progress) as report:
         return frame.unit(search(criterion, frame, effort, as_generator(seed), report))
 
 
 def _contenders(
-    plan: Plan, frame: Frame, effort: str, rng: np.random.Generator, report: Report
+    plan: AnnealingPlan, frame: LatinGrid, effort: str, rng: np.random.Generator, report: Report
 ) -> Iterator[Ints]:
     n, d, _ = frame
     swaps = swap_budget(plan, frame, effort)
@@ -176,9 +174,9 @@ def _contenders(
     # A stage starts by computing its tables afresh, which costs about as much as n swaps.
     schedule = plan.schedule._replace(stages=min(plan.schedule.stages, int(swaps / n / 4) + 4))
     if plan.energy == MINIMAX:
-        scored = min(scored, affordable(n, d, EFFORTS[effort].radii / chains))
+        scored = min(scored, affordable_radii(n, d, EFFORTS[effort].radii / chains))
     for chain, start in enumerate(frame.random(chains, rng)):
-        for stage, levels in enumerate(annealer.cool(start, int(swaps / chains), schedule), 1):
+        for stage, ranks in enumerate(annealer.cool(start, int(swaps / chains), schedule), 1):
             report((chain + stage / schedule.stages) / chains)
             if stage > schedule.stages - scored:
-                yield levels
+                yield ranks

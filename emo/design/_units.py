@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from emo._checks import as_generator
 from emo._types import Floats
-from emo.design._augment import candidate_count, farthest
+from emo.design._augment import candidate_count, farthest_points
 from emo.design._scores import in_unit_cube
 from emo.errors import InputError
 from emo.space import Domain, Params, Space
@@ -67,7 +67,7 @@ def gaps(domain: Domain, existing: Floats, n: int, seed: int) -> Floats:
     pool = domain.listing
     if pool is None:
         pool = domain.sample(candidate_count(n + len(existing)), as_generator(seed))
-    return pool[farthest(pool, existing, n)]
+    return pool[farthest_points(pool, existing, n)]
 
 
 def as_unit_design(points: Any) -> Floats | None:
@@ -76,9 +76,8 @@ def as_unit_design(points: Any) -> Floats | None:
         X = np.array(points, dtype=float)
     except (TypeError, ValueError):
         return None
-    return (
-        X if X.ndim == 2 and len(X) >= 3 and X.size >= 5 and 0 <= X.min() <= X.max() <= 1 else None
-    )
+    is_design = X.ndim == 2 and len(X) >= 3 and X.size >= 5
+    return X if is_design and 0 <= X.min() <= X.max() <= 1 else None
 
 
 def is_latin(X: Floats) -> bool:

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from emo._checks import shown
+from emo._types import Floats
 from emo._version import __version__
 from emo.errors import InputError
-from emo.formulas import Expression, apply
+from emo.export._curves import curve_of, listed
+from emo.formulas import Expression, Functional, apply
+from emo.models import BaseSamples, Models, distribution_of
 from emo.question import Question
 from emo.space import Fidelity, SetAxis, Space
-from emo.strategy import Models
-from emo.surrogates import Correlation, Expansion, OutputModel, TwoValued
+from emo.surrogates import Correlation, Expansion, GaussianProcess, OutputModel
 
 FORMAT = 1
 
@@ -25,7 +27,13 @@ def described(models: Models, accuracy: Mapping[str, Any]) -> dict[str, Any]:
     """Of every quantity that the models can predict."""
     question, space = models.question, models.question.space
     offset, scale = models.inputs.scaling()
-    levels = [_at_level(models, level) for level in range(len(space.levels))]
+    levels = [models.at_level(level) for level in range(len(space.levels))]
+    points = SharedSamples()
+    spreads = {
+        name: [distribution_of(question.expression(name), each).describe() for each in levels]
+        for name in question.predictable
+    }
+    sampled = (rule for rules in spreads.values() for rule in rules if rule["kind"] == "sampled")
     return {
         "format": FORMAT,
         "emo": __version__,
@@ -40,6 +48,7 @@ def described(models: Models, accuracy: Mapping[str, Any]) -> dict[str, Any]:
             name: _caption(question, name)
             | ({"formula": question.formula_texts[name]} if name in question.formulas else {})
             | {"accuracy": accuracy.get(name), "steps": steps_of(question.expression(name), space)}
+            | {"spread": spreads[name]}
             for name in question.predictable
         },
         "inputs": {
@@ -48,17 +57,48 @@ def described(models: Models, accuracy: Mapping[str, Any]) -> dict[str, Any]:
             "scale": scale.tolist(),
         },
         "outputs": {
-            name: [_model(name, each.of(name)) for each in levels] for name in question.outputs
+            name: [_model(name, each.of(name), points) for each in levels]
+            for name in question.outputs
+            if not models.through_curves(name)
+        },
+        **_curves(models),
+        "points": points.rows,
+        "draws": {
+            str(k): normals_of(k) for k in sorted({len(rule["outputs"]) for rule in sampled})
         },
     }
 
 
-def _at_level(models: Models, level: int) -> Models:
-    """A cheap level that was never run is the truth for all that anyone knows."""
-    try:
-        return models.at_level(level)
-    except InputError:
-        return models
+def _curves(models: Models) -> dict[str, Any]:
+    """Those that have results, with None for a level of fidelity that has none."""
+    question, results, curves = models.question, models.results, {}
+    for name, curve in question.curves.items():
+        having = results.levels[~np.isnan(results.curves[name]).all(axis=1)]
+        levels = range(len(question.space.levels))
+        found = [curve_of(models.curve(name, i).model) if i in having else None for i in levels]
+        curves[name] = _caption(question, name) | {
+            "x": curve.x.tolist(),
+            "log_x": curve.log_x,
+            "levels": found,
+        }
+    functionals = {
+        name: _functional(question.functionals[name], question.space)
+        for name in question.predicted
+        if models.through_curves(name)
+    }
+    return {"curves": curves, "functionals": functionals} if curves else {}
+
+
+def _functional(functional: Functional, space: Space) -> dict[str, Any]:
+    return {
+        "kind": functional.kind,
+        "steps": steps_of(functional.body, space),
+        "positions": functional.positions.tolist(),
+        "log": functional.log,
+        "curves": functional.curves,
+        "constants": {name: listed(values) for name, values in functional.constants.items()},
+        "inner": {name: _functional(each, space) for name, each in functional.inner.items()},
+    }
 
 
 def _caption(question: Question, name: str) -> dict[str, Any]:
@@ -125,21 +165,24 @@ def _number(value: float) -> float | str | None:
     return None if math.isnan(value) else float(value)
 
 
-def _model(name: str, model: OutputModel) -> dict[str, Any]:
-    predictor: Any = model.predictor
-    if isinstance(predictor, TwoValued):
-        latent = predictor.classifier.latent
-        test = {"no": predictor.no, "yes": predictor.yes, "variance": latent.sigma**2}
+def _model(name: str, model: OutputModel, points: "SharedSamples") -> dict[str, Any]:
+    if (binary := model.binary) is not None:
+        latent = binary.classifier.latent
+        test = {"no": binary.no, "yes": binary.yes, "variance": latent.sigma**2}
         return {
-            "terms": [*map(term_of, latent.expansion)],
+            "terms": [*map(term_of, latent.expansion())],
             "test": test | {"form": latent.variance_form().tolist()},
         }
-    if not hasattr(predictor, "expansion"):
+    if (process := model.process) is None:
         raise InputError(
             f"The model of {shown(name)} is a regressor of your own, which is code. Open the study "
             "with the default surrogate to save its models."
         )
-    return {"terms": [*map(term_of, predictor.expansion)], "warp": model.warp.description()}
+    return {
+        "terms": [*map(term_of, process.expansion())],
+        "warp": model.warp.description(),
+        "variance": variance_of(model, points),
+    }
 
 
 def term_of(term: Expansion) -> dict[str, Any]:
@@ -163,3 +206,51 @@ def kernel_of(correlation: Correlation) -> dict[str, Any]:
     if correlation.ratios is not None:
         found["ratios"] = correlation.ratios.tolist()
     return found
+
+
+def variance_of(model: OutputModel, points: "SharedSamples") -> list[dict[str, Any]]:
+    """The processes whose weighted deviations add up in squares. The first also has the mean."""
+    assert model.calibrated is not None
+    process, factor, discrepancy, weight = model.calibrated
+    found = [process_of(process, points) | {"weight": factor}]
+    if discrepancy is not None:
+        found.append(process_of(discrepancy, points) | {"weight": weight, "terms": []})
+    return found
+
+
+def process_of(process: GaussianProcess, points: "SharedSamples") -> dict[str, Any]:
+    """All that its posterior rests on."""
+    parts, terms = process.conditioning(), process.expansion()
+    polynomial = parts.correlation.polynomial
+    return kernel_of(parts.correlation) | {
+        "terms": [term_of(t) | {"samples": points.places(t.samples.rows)} for t in terms],
+        "rest": parts.correlation.rest,
+        "polynomial": polynomial and [polynomial.kind, polynomial.amplitudes.tolist()],
+        "samples": points.places(parts.points),
+        "noise": parts.noise.tolist(),
+        "trends": parts.to_basis.T.tolist(),
+        "scale": parts.scale,
+        "variance": parts.variance,
+        "offsetVariance": parts.offset_variance,
+        "link": parts.link,
+        "cheaper": parts.cheaper and process_of(parts.cheaper, points),
+    }
+
+
+class SharedSamples:
+    """The models share most of their samples, so each is listed once and known by its place."""
+
+    def __init__(self) -> None:
+        self.rows: list[list[float]] = []
+        self._places: dict[bytes, int] = {}
+
+    def places(self, X: Floats) -> list[int]:
+        for x in X:
+            if self._places.setdefault(x.tobytes(), len(self.rows)) == len(self.rows):
+                self.rows.append(x.tolist())
+        return [self._places[x.tobytes()] for x in X]
+
+
+def normals_of(count: int) -> list[list[float]]:
+    """Those with which a prediction samples a formula of so many outputs."""
+    return [z.tolist() for z in BaseSamples([*map(str, range(count))]).normals.values()]

@@ -1,8 +1,7 @@
 """The models as JSON data for the report's page, which `report/assets/models.js` evaluates.
 
-Unlike a saved model it has the deviations too. The page factorises each correlation matrix for
-itself, since the factors would take megabytes. Things that have names come in lists, because
-JavaScript puts the keys of an object that look like numbers first.
+The page factorises each correlation matrix for itself, since the factors would take megabytes.
+Things that have names come in lists, because JavaScript puts keys that look like numbers first.
 """
 
 from collections.abc import Sequence
@@ -10,12 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from emo._types import Floats
-from emo.export._description import Only, kernel_of, steps_of, term_of, variable_of
+from emo.export._description import (
+    Only,
+    SharedSamples,
+    normals_of,
+    process_of,
+    steps_of,
+    variable_of,
+    variance_of,
+)
 from emo.formulas import Expression
+from emo.models import Models, distribution_of
 from emo.space import Catalogue, Params, SetAxis
-from emo.strategy import Models, draws, spread_rule
-from emo.surrogates import OutputModel, TwoValued
+from emo.surrogates import OutputModel
 
 _MOST_ROWS = 500  # of a catalogue; a larger one keeps the rows of the given designs
 _MOST_NEIGHBOURS = 2_000  # trials, among which the page looks for the nearest
@@ -28,16 +34,21 @@ def for_page(
     conditions: Sequence[tuple[Expression, Expression]],
     designs: Sequence[Params],
 ) -> dict[str, Any] | None:
-    """At the last level of fidelity; None if a model is code, as a user's regressor is.
+    """At the last level of fidelity; None if a model is a curve's, or is code as a regressor is.
 
     `conditions` are truths with their margins. `designs` are those that the page may start from.
     """
     question, space = models.question, models.question.space
-    predictors = [models.of(name).predictor for name in question.outputs]
-    if not all(isinstance(p, TwoValued) or hasattr(p, "conditioning") for p in predictors):
+    if any(map(models.through_curves, question.predicted)):
         return None
-    only, points, (offset, scale) = _only(models, designs), _Points(), models.inputs.scaling()
-    rules = [spread_rule(question.expression(name), models) for name in names]
+    if not all(model.binary or model.process for model in map(models.of, question.outputs)):
+        return None
+    only, points, (offset, scale) = (
+        _only(models, designs),
+        SharedSamples(),
+        models.inputs.scaling(),
+    )
+    rules = [distribution_of(question.expression(name), models).describe() for name in names]
     uncertain = [truth.among(question.outputs) for truth, _ in conditions]
     counts = {len(rule["outputs"]) for rule in rules if rule["kind"] == "sampled"}
     found = {
@@ -66,23 +77,9 @@ def for_page(
             for c in space.constraints
             for miss in c.condition.equalities
         ],
-        "draws": {k: draws(k).tolist() for k in counts | {*map(len, uncertain)} - {0}},
+        "draws": {k: normals_of(k) for k in counts | {*map(len, uncertain)} - {0}},
     }
     return found | _neighbours(models, points) | {"points": points.rows}
-
-
-class _Points:
-    """The models share most of their samples, so each is listed once and known by its place."""
-
-    def __init__(self) -> None:
-        self.rows: list[list[float]] = []
-        self._places: dict[bytes, int] = {}
-
-    def places(self, X: Floats) -> list[int]:
-        for x in X:
-            if self._places.setdefault(x.tobytes(), len(self.rows)) == len(self.rows):
-                self.rows.append(x.tolist())
-        return [self._places[x.tobytes()] for x in X]
 
 
 def _only(models: Models, designs: Sequence[Params]) -> Only:
@@ -97,31 +94,16 @@ def _only(models: Models, designs: Sequence[Params]) -> Only:
     return only
 
 
-def _output(model: OutputModel, points: _Points) -> dict[str, Any]:
-    if isinstance(test := model.predictor, TwoValued):
-        return {"test": [test.no, test.yes], "process": _process(test.classifier.latent, points)}
-    return {"warp": model.warp.description(), "process": _process(model.predictor, points)}
+def _output(model: OutputModel, points: SharedSamples) -> dict[str, Any]:
+    if (test := model.binary) is not None:
+        return {
+            "test": [test.no, test.yes],
+            "variance": [process_of(test.classifier.latent, points) | {"weight": 1.0}],
+        }
+    return {"warp": model.warp.description(), "variance": variance_of(model, points)}
 
 
-def _process(process: Any, points: _Points) -> dict[str, Any]:
-    parts, terms = process.conditioning(), process.expansion
-    polynomial = parts.correlation.polynomial
-    return kernel_of(parts.correlation) | {
-        "terms": [term_of(t) | {"samples": points.places(t.samples.rows)} for t in terms],
-        "rest": parts.correlation.rest,
-        "polynomial": polynomial and [polynomial.kind, polynomial.amplitudes.tolist()],
-        "samples": points.places(parts.points),
-        "noise": parts.noise.tolist(),
-        "trends": parts.to_basis.T.tolist(),
-        "scale": parts.scale,
-        "variance": parts.variance,
-        "doubt": parts.doubt,
-        "link": parts.link,
-        "cheaper": parts.cheaper and _process(parts.cheaper, points),
-    }
-
-
-def _neighbours(models: Models, points: _Points) -> dict[str, Any]:
+def _neighbours(models: Models, points: SharedSamples) -> dict[str, Any]:
     """The trials, and the distance from all results past which their checks say little."""
     from scipy.spatial import KDTree
 

@@ -4,20 +4,17 @@ import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from emo._threads import one_blas_thread
 from emo.errors import InputError
+from emo.export._sources import python_source
 from emo.tables import check_destination, write_whole
 
 if TYPE_CHECKING:
-    from emo.strategy import Models, Prediction
+    from emo.models import Models, Prediction
 
-_PLACE = 'json.loads("{}")'  # in `_standalone`
 _LEAST_RESULTS = 3
 
 
@@ -27,7 +24,7 @@ class Surrogate:
     Attributes
     ----------
     names : list of str
-        The objectives, the other outputs and the formulas.
+        The objectives, the other outputs, the formulas and the curves.
     """
 
     def __init__(
@@ -37,7 +34,7 @@ class Surrogate:
         forecast: Mapping[str, float],
     ) -> None:
         self._models, self._predict, self._forecast = models, predict, forecast
-        self.names = list(models.question.predictable)
+        self.names = [*models.question.predictable, *models.question.curves]
 
     def predict(self, points: Any, *, names: Sequence[str] | None = None) -> "Prediction":
         """As `Study.predict`, but a number outside its range gives a warning and no error."""
@@ -50,11 +47,16 @@ class Surrogate:
 
         Each entry also has the `method` that measured it.
         """
-        found: dict[str, dict[str, Any]] = {}
-        for name in self._models.question.outputs if self._models.fewest >= _LEAST_RESULTS else ():
-            actual, mean, _, _ = self._models.left_out(name)
-            error = float(np.sqrt(np.mean((actual - mean) ** 2)))
-            found[name] = {"error": error, "method": "leave-one-out, at the results"}
+        from emo.models import cross_validated
+
+        models = self._models
+        enough = models.fewest >= _LEAST_RESULTS
+        errors = cross_validated(models.dataset, models.options) if enough else {}
+        method = "at the results, each by models that were fitted without it"
+        found = {
+            models.question.alias(name): {"error": error, "method": method}
+            for name, error in errors.items()
+        }
         forecast = "over the allowed space, by predictions made before each result came in"
         return found | {n: {"error": e, "method": forecast} for n, e in self._forecast.items()}
 
@@ -66,17 +68,12 @@ class Surrogate:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must name a .py or a .json file; got {path!r}.")
         check_destination(path := Path(path).expanduser(), (".py", ".json"))
-        source = (files("emo.export") / "_standalone.py").read_text(encoding="utf-8")
         is_python = path.suffix.lower() == ".py"
-        if path.is_file() and not _is_export(
-            path, source.partition("\n")[0] if is_python else '{"format"'
-        ):
+        start = python_source("").partition("\n")[0] if is_python else '{"format"'
+        if path.is_file() and not _is_export(path, start):
             raise InputError(f"{path} exists, and is no model that emo wrote. Give another name.")
         text = json.dumps(described(self._models, self.accuracy), allow_nan=False)
-        if is_python:  # as a string literal in ASCII, so that no name can become code
-            lines = "".join(f"    {text[i : i + 88]!r}\n" for i in range(0, len(text), 88))
-            text = source.replace(_PLACE, f"json.loads(\n{lines})", 1)
-        write_whole(path, text.encode())
+        write_whole(path, (python_source(text) if is_python else text).encode())
         return path
 
     def __repr__(self) -> str:

@@ -5,25 +5,9 @@ These names are for emo's other packages. Those that are public stand in `emo` i
 
 from emo.formulas._constraints import AtMost, Band, Condition, Constraint, bands
 from emo.formulas._expression import FALSE, TRUE, Expression, all_of, any_of, apply, name, number
-from emo.formulas._scope import Scope, Symbol
+from emo.formulas._functionals import CurveSymbol, CurveValues, Functional
+from emo.formulas._operations import OPERATIONS
+from emo.formulas._reductions import REDUCTIONS, interpolate
+from emo.formulas._scope import Scope
 from emo.formulas._source import names_in, with_names
-
-__all__ = [
-    "FALSE",
-    "TRUE",
-    "AtMost",
-    "Band",
-    "Condition",
-    "Constraint",
-    "Expression",
-    "Scope",
-    "Symbol",
-    "all_of",
-    "any_of",
-    "apply",
-    "bands",
-    "name",
-    "names_in",
-    "number",
-    "with_names",
-]
+from emo.formulas._symbols import Symbol

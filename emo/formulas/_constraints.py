@@ -11,7 +11,7 @@ import numpy as np
 from emo._types import Floats, Mask
 from emo.formulas._expression import FALSE, Expression, all_of, any_of, apply, number
 
-_MOST_PIECES = 1_000  # of one inequality; nested formulas could double them at every level
+_MOST_PIECES = 1_000  # of one inequality; each nested formula could double them
 
 
 class AtMost(NamedTuple):

@@ -15,57 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emo._types import Floats
-
-_ROUNDING = 1e-15  # 0.1 + 0.2 <= 0.3 holds as the user means it
-_EQUAL = 1e-10  # of the terms' sizes, which leaves room for a spreadsheet's digits
-
-
-class Operation(NamedTuple):
-    """A function of arrays, and its derivative by each operand, given the result and the operands.
-
-    A truth is flat between its jumps, and has none.
-    """
-
-    function: Callable[..., Any]
-    derivatives: Callable[..., tuple[Any, ...]] | None = None
-
-
-def _excess(a: Floats, b: Floats) -> Floats:
-    excess = np.subtract(a, b)
-    return np.where(np.abs(excess) < _ROUNDING * np.minimum(np.abs(a), np.abs(b)), 0.0, excess)
-
-
-def _select(a: Floats, truth: Floats, b: Floats) -> Floats:
-    return np.where(truth == 1, a, np.where(truth == 0, b, np.nan))
-
-
-OPERATIONS = {
-    "+": Operation(np.add, lambda r, a, b: (1.0, 1.0)),
-    "-": Operation(np.subtract, lambda r, a, b: (1.0, -1.0)),
-    "*": Operation(np.multiply, lambda r, a, b: (b, a)),
-    "/": Operation(np.divide, lambda r, a, b: (1 / b, -r / b)),
-    "%": Operation(np.mod, lambda r, a, b: (1.0, -np.floor(a / b))),
-    "**": Operation(np.power, lambda r, a, b: (b * a ** (b - 1), r * np.log(a))),
-    "negative": Operation(np.negative, lambda r, a: (-1.0,)),
-    "abs": Operation(np.absolute, lambda r, a: (np.sign(a),)),
-    "min": Operation(np.minimum, lambda r, a, b: (a <= b, a > b)),
-    "max": Operation(np.maximum, lambda r, a, b: (a >= b, a < b)),
-    "sqrt": Operation(np.sqrt, lambda r, a: (0.5 / r,)),
-    "exp": Operation(np.exp, lambda r, a: (r,)),
-    "log": Operation(np.log, lambda r, a: (1 / a,)),
-    "log10": Operation(np.log10, lambda r, a: (1 / (a * math.log(10)),)),
-    "sin": Operation(np.sin, lambda r, a: (np.cos(a),)),
-    "cos": Operation(np.cos, lambda r, a: (-np.sin(a),)),
-    "tan": Operation(np.tan, lambda r, a: (1 + r * r,)),
-    "if": Operation(_select, lambda r, a, truth, b: (truth == 1, 0.0, truth == 0)),
-    "<=": Operation(lambda a, b: np.heaviside(_excess(b, a), 1.0)),
-    "<": Operation(lambda a, b: np.heaviside(_excess(b, a), 0.0)),
-    "zero": Operation(lambda a, size: np.heaviside(_EQUAL * size - np.abs(a), 1.0)),
-    "not": Operation(lambda a: 1 - a),
-    # One side may settle it where the other is undefined, as in x == 0 or y / x < 2.
-    "and": Operation(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)),
-    "or": Operation(lambda a, b: np.where((a == 1) | (b == 1), 1.0, a + b)),
-}
+from emo.formulas._operations import OPERATIONS
 
 
 @dataclass(frozen=True)

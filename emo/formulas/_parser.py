@@ -11,23 +11,23 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from emo._checks import as_number, is_number, listed, shown, suggestion
 from emo.errors import InputError
 from emo.formulas._constraints import AtMost, Condition
+from emo.formulas._curve_terms import CURVE_FUNCTIONS
 from emo.formulas._expression import TRUE, Expression, all_of, any_of, apply, lookup, number
+from emo.formulas._operations import FUNCTIONS
 from emo.formulas._source import Source
+from emo.formulas._symbols import Symbol, SymbolTable
 from emo.formulas._terms import Term, applies, chosen, combined
-
-if TYPE_CHECKING:
-    from emo.formulas._scope import Scope, Symbol
 
 MAX_DEPTH = 250
 _MOST_CLAUSES = 256  # into which one `or` of conditions on outputs is multiplied out
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.Pow: "**"}
-_FUNCTIONS = ("abs", "min", "max", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "nonzero")
+_FUNCTIONS = (*FUNCTIONS, "nonzero")
 _CALLS = [(function, None) for function in _FUNCTIONS]
 _COMPARISONS = {
     ast.Lt: "<",
@@ -42,6 +42,7 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _WORDS = {"True": True, "true": True, "False": False, "false": False, "None": None}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _NO_LITERAL = object()
+_ATOMS = (ast.Name, ast.Subscript, ast.Call)
 
 Clauses = list[list[Condition]]
 
@@ -49,7 +50,7 @@ Clauses = list[list[Condition]]
 class Parser:
     """Of one text. A comparison of what is inactive holds if `vacuous`, and otherwise does not."""
 
-    def __init__(self, scope: "Scope", text: str, wanted: str, vacuous: bool) -> None:
+    def __init__(self, scope: SymbolTable, text: str, wanted: str, vacuous: bool) -> None:
         self._scope, self._vacuous = scope, vacuous
         self._source = Source(text, {*scope.variables, *scope.formulas}, wanted)
         self.tree = self._source.tree
@@ -59,6 +60,7 @@ class Parser:
         formulas, mentioned = self._scope.formulas, list[str]()
         for key, _ in self._source.names.values():
             mentioned += formulas[key].value.names if key in formulas else [key]
+            mentioned += [n for n, f in self._scope.curves.functionals.items() if key in f.curves]
         return tuple(sorted(names, key=lambda n: mentioned.index(n) if n in mentioned else 0))
 
     def term(self, node: ast.expr, depth: int = 0) -> Term:
@@ -75,9 +77,14 @@ class Parser:
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.term(operand, depth + 1)
             case ast.IfExp(test, first, second):
+                self._refuse_curves_in(test)
                 vacuous, self._vacuous = self._vacuous, False
                 truth, self._vacuous = self.truth(test), vacuous
                 return chosen(truth, self.term(first, depth + 1), self.term(second, depth + 1))
+            case ast.Subscript(whole, part):
+                return Term(self._part(node, self.term(whole, depth + 1).value, part))
+            case ast.Call(called, arguments, []) if self._is_of_curves(called, len(arguments)):
+                return Term(self._of_curves(node, [self.term(a, depth + 1) for a in arguments]))
         operation, nodes = self._operation(node)
         operands = [self.term(operand, depth + 1) for operand in nodes]
         if operation == "nonzero":
@@ -109,6 +116,97 @@ class Parser:
                 return self._related(ast.Eq(), node, ast.Constant(True), negated)
         raise InputError("expected a comparison, such as 'width + height <= 10'.")
 
+    def _refuse_curves_in(self, test: ast.expr) -> None:
+        """There a comparison could mean each point for itself, or all of them."""
+        compared = (n for n in ast.walk(test) if isinstance(n, ast.Compare))
+        sides = (side for n in compared for side in (n.left, *n.comparators))
+        for side in sides if self._scope.curves.series else ():
+            try:
+                value = self.term(side).value
+            except InputError:  # a choice or a tolerance, which is read with its comparison
+                continue
+            if self._scope.curves.is_curve(value):
+                raise InputError(
+                    "`if` takes no comparison of a curve. Compare its min or its max, or clip it "
+                    "at each position, as in 'max(gain, 0)'."
+                )
+
+    def _is_of_curves(self, called: ast.expr, count: int) -> bool:
+        """Of two or more arguments, min and max are taken at each position."""
+        function, column = self._name(called)
+        if function in ("min", "max"):
+            return count == 1 and not column and bool(self._scope.curves.series)
+        return function in CURVE_FUNCTIONS and not column
+
+    def _of_curves(self, call: ast.Call, terms: list[Term]) -> Expression:
+        kind, curves, text = str(self._name(call.func)[0]), self._scope.curves, self._text(call)
+        example = {"misfit": "misfit(current, measured)", "crossing": "crossing(gain, -3)"}
+        if len(terms) != 1 + (kind in example) or not curves.is_curve(terms[0].value):
+            raise InputError(
+                f"{kind} takes a curve, as in '{example.get(kind, f'{kind}(gain[2:])')}'"
+                + ", or two or more numbers" * (kind in ("min", "max"))
+                + ". Declare a curve under `outputs`."
+            )
+        values = [term.value for term in terms]
+        if kind == "misfit":
+            return curves.misfit(text, *values)
+        return curves.reduction(text, kind, apply("-", *values) if values[1:] else values[0])
+
+    def _part(self, node: ast.expr, whole: Expression, part: ast.expr) -> Expression:
+        """A curve's value at a position, or its stretch between two."""
+        if not (curves := self._scope.curves).is_curve(whole):
+            raise InputError(
+                "it has [brackets] where there are only numbers. Declare a curve under `outputs`."
+            )
+        if not isinstance(part, ast.Slice):
+            return curves.value_at(self._text(node), whole, self._position(part))
+        if part.step is not None:
+            raise InputError("a stretch has two ends and no step, as in 'gain[1:2]'.")
+        low, high = (
+            None if end is None else self._position(end) for end in (part.lower, part.upper)
+        )
+        return curves.stretch(whole, low, high)
+
+    def _position(self, node: ast.expr) -> float:
+        if (position := self.term(node).value).names or math.isnan(position.leaf):
+            raise InputError("a position on a curve must be a constant, as in 'gain[1e3]'.")
+        return position.leaf
+
+    def _text(self, node: ast.expr) -> str:
+        return self._source.written(node)
+
+    def _at_worst(
+        self, sign: str, nodes: tuple[ast.expr, ast.expr], left: Term, right: Term
+    ) -> Clauses:
+        """A limit holds along a stretch if it holds at the worst point."""
+        curves, texts = self._scope.curves, [self._text(node) for node in nodes]
+        if sign not in _ORDERS:
+            raise InputError("an equality on a curve takes a tolerance, as in 'gain == 0 +- 0.5'.")
+        if not curves.is_curve(left.value):
+            return self._at_worst(_MIRRORED[sign], nodes[::-1], right, left)
+        if curves.is_curve(right.value):
+            texts[0] += f" - {texts[1]}" if isinstance(nodes[1], _ATOMS) else f" - ({texts[1]})"
+            left, right = combined("-", left, right), Term.constant(0)
+        kind = "max" if "<" in sign else "min"
+        worst = curves.reduction(f"{kind}({texts[0]})", kind, left.value)
+        return self._compared(sign, Term(worst), right)
+
+    def _ordered(
+        self,
+        sign: str,
+        left: ast.expr,
+        right: ast.expr,
+        negated: bool,
+        at_most: tuple[AtMost, ...] = (),
+    ) -> Clauses:
+        """Two numbers, or a curve and its limit."""
+        terms = self.term(left), self.term(right)
+        if not any(self._scope.curves.is_curve(term.value) for term in terms):
+            return self._compared(sign, *terms, at_most)
+        if negated:  # it fails somewhere, which is not to hold the opposite everywhere
+            raise InputError("a limit on a curve cannot be negated. Compare its min or its max.")
+        return self._at_worst(sign, (left, right), *terms)
+
     def _joined(self, parts: list[Clauses], every: bool) -> Clauses:
         if every or len(parts) == 1:
             return [clause for part in parts for clause in part]
@@ -135,20 +233,19 @@ class Parser:
         sign = _COMPARISONS[type(op)]
         sign = _NEGATED[sign] if negated else sign
         if isinstance(right, ast.BinOp) and isinstance(right.op, ast.BitOr) and sign not in _ORDERS:
-            quantity, middle, reach = map(self.term, (left, right.left, right.right))
-            if not reach.value.names and not reach.value.leaf > 0:
+            if not (reach := self.term(right.right)).value.names and not reach.value.leaf > 0:
                 raise InputError("its tolerance must be above 0.")
-            low, high = (combined(way, middle, reach) for way in "-+")
+            low, high = (ast.BinOp(right.left, way, right.right) for way in (ast.Sub(), ast.Add()))
             signs = ("<=", "<=") if sign == "==" else (">", ">")
             parts = [
-                self._compared(signs[0], low, quantity),
-                self._compared(signs[1], quantity, high),
+                self._ordered(signs[0], low, left, sign != "=="),
+                self._ordered(signs[1], left, high, sign != "=="),
             ]
             return self._joined(parts, every=sign == "==")
         if clauses := self._tested(sign, left, right) or self._tested(_MIRRORED[sign], right, left):
             return clauses
         at_most = self._at_most(sign, left, right) or self._at_most(_MIRRORED[sign], right, left)
-        return self._compared(sign, self.term(left), self.term(right), at_most)
+        return self._ordered(sign, left, right, negated, at_most)
 
     def _compared(
         self, sign: str, left: Term, right: Term, at_most: tuple[AtMost, ...] = ()
@@ -218,8 +315,9 @@ class Parser:
 
     def _at_most(self, sign: str, left: ast.expr, right: ast.expr) -> tuple[AtMost, ...]:
         """The limit in ``nonzero(a, b, c) <= 2``."""
-        if not isinstance(left, ast.Call) or self._operation(left)[0] != "nonzero":
+        if not isinstance(left, ast.Call) or self._name(left.func) != ("nonzero", None):
             return ()
+        self._operation(left)  # which checks its arguments
         limit, terms = self.term(right).value, [self.term(node) for node in left.args]
         if sign not in ("<", "<=", "==") or limit.names or not 0 <= limit.leaf <= len(terms):
             return ()
@@ -268,7 +366,7 @@ class Parser:
     def _name(self, node: ast.expr) -> tuple[str | None, str | None]:
         return self._source.names.get(getattr(node, "id", ""), (None, None))
 
-    def _symbol(self, node: ast.expr) -> tuple[str, "Symbol"] | None:
+    def _symbol(self, node: ast.expr) -> tuple[str, Symbol] | None:
         key, column = self._name(node)
         return None if key is None else self._scope.symbol(key, column)
 
@@ -289,9 +387,9 @@ class Parser:
         return _NO_LITERAL
 
 
-def _read(variable: str, symbol: "Symbol", what: str, number: Callable[[Any], float]) -> Expression:
+def _read(variable: str, symbol: Symbol, what: str, number: Callable[[Any], float]) -> Expression:
     return lookup(variable, what, lambda value: number(symbol.read(value)))
 
 
-def _is_switch(symbol: "Symbol") -> bool:
+def _is_switch(symbol: Symbol) -> bool:
     return bool(symbol.choices) and all(isinstance(c, bool) for c in symbol.choices or ())

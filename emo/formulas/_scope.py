@@ -1,81 +1,38 @@
-"""The names that formulas, constraints and conditions may use, and what each stands for."""
+"""Formulas, constraints and conditions, read among the names that they may use."""
 
 import ast
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple
+from typing import Any
 
 from emo._checks import about, as_count, as_name, as_number, is_number, shown, suggestion
 from emo.errors import InputError
 from emo.formulas._constraints import Condition, Constraint
-from emo.formulas._expression import TRUE, Expression, any_of, lookup, name
+from emo.formulas._expression import Expression, any_of
+from emo.formulas._functionals import CurveSymbol
 from emo.formulas._parser import Parser
 from emo.formulas._source import names_in
+from emo.formulas._symbols import Symbol, SymbolTable
 from emo.formulas._terms import Term
 
 MAX_FORMULAS = 1_000
 
 
-class Symbol(NamedTuple):
-    """What the language knows of a variable, or of a catalogue's column."""
-
-    numeric: bool = True
-    choices: Sequence[Any] | None = None
-    ordered: bool = False
-    is_open: bool = False  # whether a value that is none of the choices may be meant
-    when: str | None = None
-    columns: Mapping[str, "Symbol"] = {}
-    read: Callable[[Any], Any] = lambda value: value  # from the variable's value to this one's
-
-
-class Scope:
+class Scope(SymbolTable):
     """The variables and the formulas that a text may name. Any other name is an output."""
 
-    def __init__(self, variables: Mapping[str, Symbol] = {}, formulas: Any = None) -> None:
-        self.variables = variables
-        self.formulas: dict[str, Term] = {}  # each with the earlier ones written into it
-        self.conditions: dict[str, Expression] = {}  # where a variable with a `when` is active
+    def __init__(
+        self,
+        variables: Mapping[str, Symbol] = {},
+        formulas: Any = None,
+        series: Mapping[str, CurveSymbol] = {},
+    ) -> None:
+        super().__init__(variables, series)
         for key in self._parents_first():
             self.conditions[key] = self._condition(key)
         self._define({} if formulas is None else formulas)
-
-    def term(self, key: str, column: str | None = None) -> Term:
-        """A formula, a variable, a catalogue's column or an output, for arithmetic."""
-        if key in self.formulas and column is None:
-            return self.formulas[key]
-        if (found := self.symbol(key, column)) is None:
-            return Term(name(key))
-        variable, symbol = found
-        if not symbol.numeric:
-            remedy = "Compare it with ==, or leave it out of the arithmetic"
-            if symbol.columns:
-                remedy = f"Name one of its columns, as in {variable}.{next(iter(symbol.columns))}"
-            whole = key if column is None else f"{key}.{column}"
-            raise InputError(f"{shown(whole)} has values that are not numbers. {remedy}.")
-        value = name(key)
-        if symbol is not self.variables[variable]:
-            value = lookup(variable, column or key, symbol.read)
-        return Term(value, active := self.conditions.get(variable, TRUE), active)
-
-    def symbol(self, key: str, column: str | None = None) -> tuple[str, Symbol] | None:
-        """The variable behind a name, and what is known of the name. None for any other."""
-        catalogues = [n for n, symbol in self.variables.items() if symbol.columns] if column else []
-        if column is None:
-            if key in self.variables:
-                return key, self.variables[key]
-            key, _, column = key.partition(".")  # as an objective, or in backticks
-            if not (key in self.variables and self.variables[key].columns):
-                return None
-        elif key not in catalogues:
-            remedy = suggestion(key, catalogues) if catalogues else "Put the name in `backticks`."
-            raise InputError(f"{shown(key)} is no catalogue, so it has no columns. {remedy}")
-        if column not in (columns := self.variables[key].columns):
-            raise InputError(
-                f"{shown(key)} has no column {shown(column)}. {suggestion(column, columns)}"
-            )
-        return key, columns[column]
 
     def constraints(self, text: object) -> list[Constraint]:
         """The parts of a constraint that must all hold: two for a chain such as ``1 <= x <= 5``."""
@@ -86,10 +43,6 @@ class Scope:
             parts = [self._constraint(parser, text, c) for c in parser.clauses(parser.tree)]
         written = parser.in_order(dict.fromkeys(n for part in parts for n in part.names))
         return [replace(part, written=written) for part in parts]
-
-    def is_known(self, expression: Expression) -> bool:
-        """Whether it names no output."""
-        return all(key in self.variables for key in expression.names)
 
     def _constraint(self, parser: Parser, text: str, clause: list[Condition]) -> Constraint:
         names = parser.in_order(dict.fromkeys(n for part in clause for n in part.truth.names))
@@ -138,6 +91,8 @@ class Scope:
             with _reading(f"Formula {shown(key)}"):
                 if self.symbol(as_name(key)):
                     raise InputError("a variable has that name. Rename one.")
+                if key in self.curves.series:
+                    raise InputError("a curve or data has that name. Rename one.")
                 formula = self._formula(text)
                 if later := formula.value.among(texts):
                     raise InputError(

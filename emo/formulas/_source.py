@@ -54,6 +54,16 @@ class Source:
             "in 'quotes', and a name with spaces in `backticks`."
         )
 
+    def written(self, node: ast.expr) -> str:
+        """A part of the text in one spelling, whatever its spaces and brackets were."""
+
+        def restored(match: re.Match[str]) -> str:
+            parts = self.names.get(match[0]) or (self.texts[match[0]],)
+            return ".".join(p if p.isidentifier() else f"`{p}`" for p in parts if p)
+
+        text = re.sub(r"(?<=\d)\.0\b", "", ast.unparse(node))
+        return re.sub(r"\bn\d+\b", restored, text)
+
     def _alias(self, match: re.Match[str]) -> str:
         if match["bare"] in self._keywords and not match["column"]:
             return match[0]

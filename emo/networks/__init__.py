@@ -2,9 +2,9 @@
 
 from emo.networks._design import design
 from emo.networks._incidence import from_incidence
-from emo.networks._network import CRITERIA as CRITERIA, ENVIRONMENT as ENVIRONMENT, Layout, Network
-from emo.networks._objectives import MAXIMISED as MAXIMISED, Objectives as Objectives
-from emo.networks._operators import Operators as Operators
+from emo.networks._network import CRITERIA, ENVIRONMENT, Layout, Network
+from emo.networks._objectives import MAXIMISED, Objectives
+from emo.networks._operators import Operators
 from emo.networks._reading import read, read_meters
 from emo.networks._variable import Observable
 

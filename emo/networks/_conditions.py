@@ -155,10 +155,8 @@ class Conditions:
             return
         order = np.argsort(~self.forbidden, kind="stable")[np.newaxis]
         layout = layouts_from(*graph, order, network._nodes - 1)[0]
-        closing, cycle = (
-            np.argmax(layout & self.forbidden),
-            np.empty(network._nodes, dtype=np.int64),
-        )
+        closing = np.argmax(layout & self.forbidden)
+        cycle = np.empty(network._nodes, dtype=np.int64)
         a, b = network._ends[closing]
         length = path(rooted(*graph, layout), a, b, cycle)
         names = [network.streams[i] for i in sorted([closing, *cycle[:length]])]

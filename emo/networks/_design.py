@@ -9,7 +9,7 @@ from emo._checks import as_count, as_flag, as_generator, as_number, check_option
 from emo._progress import Report, progress_bar
 from emo.errors import InputError
 from emo.networks._enumeration import every_layout, layout_count
-from emo.networks._ga import REFINED, SEVERAL, SINGLE, Settings, genetic
+from emo.networks._ga import REFINED, SEVERAL, SINGLE, GeneticOptions, genetic
 from emo.networks._network import Layout, Network, Stream
 from emo.networks._objectives import Objectives
 from emo.pareto import Population, Solutions
@@ -107,21 +107,19 @@ def design(
             front = _greedy(scorer) if method == "greedy" else _exact(scorer, report)
     if scorer.conditions.violation(front.members[:1])[0] > 0:
         raise scorer.conditions.unmet(front.members[0])
-    values = front.values * scorer.signs
-    return Solutions(
-        scorer.network._layouts(front.members), list(scorer.named), values, front.values, "layout"
-    )
+    layouts, values = scorer.network._layouts(front.members), front.values * scorer.signs
+    return Solutions(layouts, list(scorer.named), values, front.values, "layout")
 
 
 def _settings(
-    usual: Settings, population: Any, generations: Any, crossover: Any, mutation: Any
-) -> Settings:
+    usual: GeneticOptions, population: Any, generations: Any, crossover: Any, mutation: Any
+) -> GeneticOptions:
     def chance(name: str, value: Any) -> float:
         if not 0 <= (number := as_number(name, value)) <= 1:
             raise InputError(f"{name} is a probability, from 0 to 1; got {number:g}.")
         return number
 
-    return Settings(
+    return GeneticOptions(
         usual.population if population is None else as_count("population", population, 2, 2_000),
         usual.generations if generations is None else as_count("generations", generations),
         usual.crossover if crossover is None else chance("crossover", crossover),

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emo._types import Ints, Mask
-from emo.networks._graph import components, layouts_from, next_layouts
+from emo.networks._graph import contracted, layouts_from, next_layouts
 from emo.networks._network import Network
 
 _BLOCK_ENTRIES = 2_000_000
@@ -60,7 +60,6 @@ def layout_count(
 def _reduced(network: Network, fixed: Fixed) -> tuple[Mask, Mask, Ints, int]:
     """The installed and the free streams, and the graph of the free ones."""
     installed, forbidden = fixed or np.zeros((2, len(network.streams)), dtype=bool)
-    parts = components(network._ends, network._nodes, forbidden)
-    kinds, label = np.unique(parts, return_inverse=True)
+    ends, nodes = contracted(network._ends, network._nodes, forbidden)
     free = ~installed & ~forbidden
-    return installed, free, label[network._ends[free]], len(kinds)
+    return installed, free, ends[free], nodes

@@ -14,14 +14,14 @@ import numpy as np
 from emo._progress import Report, part
 from emo._types import Floats, Ints, Mask
 from emo.networks._local_search import LocalSearch
-from emo.networks._objectives import INFEASIBLE, Archive, Objectives, Spent
+from emo.networks._objectives import INFEASIBLE, Archive, EvaluationLimit, Objectives
 from emo.networks._operators import Operators
 from emo.pareto import Population, best_first, evolve, ranks, weight_grid
 
 _SHARING_RADIUS = 0.4  # in Hamming distance over the number of streams
 
 
-class Settings(NamedTuple):
+class GeneticOptions(NamedTuple):
     """The paper's Tables 2 and 6 are SINGLE and SEVERAL."""
 
     population: int
@@ -30,13 +30,13 @@ class Settings(NamedTuple):
     mutation: float
 
 
-SINGLE, SEVERAL = Settings(50, 20, 0.99, 0.5), Settings(50, 300, 0.7, 0.1)
-REFINED = Settings(50, 100, 0.7, 0.7)
+SINGLE, SEVERAL = GeneticOptions(50, 20, 0.99, 0.5), GeneticOptions(50, 300, 0.7, 0.1)
+REFINED = GeneticOptions(50, 100, 0.7, 0.7)
 
 
 def genetic(
     objectives: Objectives,
-    settings: Settings,
+    settings: GeneticOptions,
     refine: bool,
     limit: float,
     rng: np.random.Generator,
@@ -50,14 +50,12 @@ def genetic(
     def breed(population: Population) -> Population:
         by_rank = len(objectives.signs) > 1 or population.values.max() >= INFEASIBLE
         fitness = shared_fitness(population) if by_rank else _margin(population)
-        parents = population.members[
-            rng.choice(len(fitness), size + size % 2, p=fitness / fitness.sum())
-        ]
+        chosen = rng.choice(len(fitness), size + size % 2, p=fitness / fitness.sum())
+        parents = population.members[chosen]
         children: list[Mask] = []
         for pair in zip(parents[::2], parents[1::2], strict=True):
-            children += (
-                operators.crossover(*pair, rng) if rng.random() < settings.crossover else pair
-            )
+            crosses = rng.random() < settings.crossover
+            children += operators.crossover(*pair, rng) if crosses else pair
         for i in np.flatnonzero(rng.random(len(children)) < settings.mutation):
             blind = refine and rng.random() < 0.5
             children[i] = operators.mutation(children[i], None if blind else cost, rng)
@@ -66,12 +64,11 @@ def genetic(
     def survivors(population: Population) -> Ints:
         return best_first(population.values, size)[0][:size]
 
-    with suppress(Spent):
-        start = (
-            _strong_start(objectives, operators, size, rng)
-            if refine
-            else operators.start(size, rng)
-        )
+    with suppress(EvaluationLimit):
+        if refine:
+            start = _strong_start(objectives, operators, size, rng)
+        else:
+            start = operators.start(size, rng)
         steps = evolve(archive(start), breed, survivors if refine else None)
         for generation, _ in enumerate(itertools.islice(steps, settings.generations), 1):
             report(generation / settings.generations / (1 + refine))
@@ -85,13 +82,13 @@ def shared_fitness(population: Population) -> Floats:
 
     A front's layouts share one value, below all of the front before, divided by their niche counts.
     """
-    rank, fitness, level = ranks(population.values), np.empty(len(population.values)), 1.0
+    rank, fitness, dummy_fitness = ranks(population.values), np.empty(len(population.values)), 1.0
     for front in range(rank.max() + 1):
         members = population.members[rank == front]
         distance = (members[:, np.newaxis] != members).mean(axis=2)
         niche = np.maximum(1 - (distance / _SHARING_RADIUS) ** 2, 0).sum(axis=1)
-        fitness[rank == front] = level / niche
-        level = 0.99 * level / niche.max()
+        fitness[rank == front] = dummy_fitness / niche
+        dummy_fitness = 0.99 * dummy_fitness / niche.max()
     return fitness
 
 

@@ -62,6 +62,12 @@ def components(ends: Ints, nodes: int, joined: Mask) -> Ints:
     return leader
 
 
+def contracted(ends: Ints, nodes: int, joined: Mask) -> tuple[Ints, int]:
+    """The streams' ends and the number of nodes, once the joined streams merge their ends."""
+    kinds, label = np.unique(components(ends, nodes, joined), return_inverse=True)
+    return label[ends], len(kinds)
+
+
 @compiled
 def rooted(ends: Ints, nodes: int, measured: Mask) -> Ints:
     """The unmeasured forest as rows: each node's parent, the stream to it, and its depth."""

@@ -31,11 +31,8 @@ def from_incidence(
     D = as_floats("matrix", matrix)
     if D.ndim != 2 or D.size == 0:
         raise InputError(f"The matrix must have shape (units, streams); got {D.shape}.")
-    names = (
-        list(range(1, D.shape[1] + 1))
-        if streams is None
-        else np.array(streams, dtype=object).ravel().tolist()
-    )
+    given = range(1, D.shape[1] + 1) if streams is None else streams
+    names = np.array(given, dtype=object).ravel().tolist()
     if len(names) != D.shape[1]:
         raise InputError(f"streams must hold {D.shape[1]} names; got {len(names)}.")
     if len(idle := np.flatnonzero(~D.any(axis=1))):
@@ -49,6 +46,5 @@ def from_incidence(
         rows = [np.flatnonzero(column == sign) for sign in (-1, 1)]
         pairs.append([f"unit {row[0] + 1}" if len(row) else ENVIRONMENT for row in rows])
     names = [name.item() if isinstance(name, np.generic) else name for name in names]
-    return Network(
-        names, pairs, {"cost": cost, "failure_probability": failure_probability, "sigma": sigma}
-    )
+    data = {"cost": cost, "failure_probability": failure_probability, "sigma": sigma}
+    return Network(names, pairs, data)

@@ -18,12 +18,10 @@ class LocalSearch:
     def __init__(
         self, archive: Archive, objectives: Objectives, operators: Operators, report: Report
     ) -> None:
-        self._archive, self._objectives, self._operators, self._report = (
-            archive,
-            objectives,
-            operators,
-            report,
-        )
+        self._archive = archive
+        self._objectives = objectives
+        self._operators = operators
+        self._report = report
         self._work = 0.0
 
     def run(self, rng: np.random.Generator) -> None:
@@ -31,10 +29,10 @@ class LocalSearch:
         solved = self._objectives.solved()  # by the greedy method
         columns = [j for j, name in enumerate(self._objectives.named) if name not in solved]
         for done, column in enumerate(columns, 1):
-            self._deepen(column, done / len(columns) / 2, rng)
-        self._widen()
+            self._iterated_search(column, done / len(columns) / 2, rng)
+        self._pareto_search()
 
-    def _deepen(self, column: int, until: float, rng: np.random.Generator) -> None:
+    def _iterated_search(self, column: int, until: float, rng: np.random.Generator) -> None:
         """Iterated local search: descend, kick the best layout, and descend again."""
         front = self._archive.front
         current = best = front.take([front.values[:, column].argmin()])
@@ -53,7 +51,7 @@ class LocalSearch:
             layout = best.members[0]
             for _ in range(rng.integers(2, _HARDEST_KICK, endpoint=True)):
                 layout = self._operators.mutation(layout, None, rng)
-            current = self._archive.in_passing(layout[np.newaxis])
+            current = self._archive.score_uncached(layout[np.newaxis])
 
     def _better(self, current: Population, column: int) -> Population | None:
         """The layout's best neighbour, if that is better."""
@@ -62,7 +60,7 @@ class LocalSearch:
             return None
         return near.take([near.values[:, column].argmin()])
 
-    def _widen(self) -> None:
+    def _pareto_search(self) -> None:
         """Pareto local search: try the neighbours of each layout on the front, loneliest first."""
         tried: set[bytes] = set()
         while self._work < _WORK:
@@ -79,4 +77,4 @@ class LocalSearch:
         neighbours = self._operators.neighbours(layout)[: int(_WORK / cost / 4) + 1]
         self._work += len(neighbours) * cost + 300 * len(self._archive.front.values)
         self._report(min(self._work / _WORK, 1))
-        return self._archive.in_passing(neighbours)
+        return self._archive.score_uncached(neighbours)

@@ -17,11 +17,9 @@ def estimate_scores(
     is the sum of theirs, and its reliability the product.
     """
     n = len(ends)
-    scores, streams, chance = (
-        np.empty((len(layouts), 2)),
-        np.empty(nodes, dtype=np.int64),
-        np.empty(n),
-    )
+    scores = np.empty((len(layouts), 2))
+    streams = np.empty(nodes, dtype=np.int64)
+    chance = np.empty(n)
     for row in range(len(layouts)):
         tree, total = rooted(ends, nodes, layouts[row]), 0.0
         chance[:] = 1.0

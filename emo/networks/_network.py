@@ -157,10 +157,9 @@ class Network:
             return [_redundant.reconciled_variance(self._flows, row, sigma**2) for row in layouts]
         if spare > _redundant.MAX_SPARE:
             return np.nan
-        chance = (
-            _redundant.system_reliability if name == "reliability" else _redundant.least_reliability
-        )
-        return [chance(*graph, row, 1 - failure) for row in layouts]
+        if name == "reliability":
+            return [_redundant.system_reliability(*graph, row, 1 - failure) for row in layouts]
+        return [_redundant.least_reliability(*graph, row, 1 - failure) for row in layouts]
 
     def _layouts(self, layouts: Mask) -> list[Layout]:
         scores = self._scores(layouts, list(CRITERIA)).tolist()

@@ -91,7 +91,7 @@ class Objectives:
         self.conditions.most = min(self.conditions.most, most)
 
 
-class Spent(Exception):
+class EvaluationLimit(Exception):
     """The search has scored as many layouts as it may."""
 
 
@@ -104,7 +104,7 @@ class Archive:
         self.front = objectives(np.zeros((0, len(objectives.network.streams)), dtype=bool))
 
     def __call__(self, layouts: Mask) -> Population:
-        """The layouts with their values. Each is scored once. Raises Spent at the limit."""
+        """The layouts with their values. Each is scored once. May raise EvaluationLimit."""
         keys = [row.tobytes() for row in np.packbits(layouts, axis=1)]
         new = {key: i for i, key in enumerate(keys) if key not in self._known}
         rows = list(new.values())[: int(min(self._limit - len(self._known), len(new)))]
@@ -112,15 +112,11 @@ class Archive:
         self._known.update(zip(new, scored.values, strict=False))
         self._offer(scored)
         if len(rows) < len(new):
-            raise Spent
-        return Population(
-            layouts,
-            np.reshape(
-                [self._known[key] for key in keys], (len(keys), len(self._objectives.signs))
-            ),
-        )
+            raise EvaluationLimit
+        values = [self._known[key] for key in keys]
+        return Population(layouts, np.reshape(values, (len(keys), len(self._objectives.signs))))
 
-    def in_passing(self, layouts: Mask) -> Population:
+    def score_uncached(self, layouts: Mask) -> Population:
         """As a call, but layouts that are cheap and count towards no limit are not remembered."""
         if self._limit < np.inf or self._objectives.cost > layouts.shape[1]:
             return self(layouts)

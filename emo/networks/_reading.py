@@ -55,9 +55,7 @@ def read(
         columns = {name: [_number(table, row, name) for row in table.rows] for name in _DATA}
         network = Network(_names([_text(row, "stream") for row in table.rows]), pairs, columns)
     degrees = Counter(unit for pair in pairs for unit in pair)
-    if dead_ends := [
-        unit for unit, degree in degrees.items() if degree == 1 and unit != ENVIRONMENT
-    ]:
+    if dead_ends := [unit for unit, n in degrees.items() if n == 1 and unit != ENVIRONMENT]:
         warnings.warn(
             f"Only one stream reaches {listed(dead_ends)}, so its flow must be 0. If that is a "
             f"typo, or a source or a sink, correct it or write {ENVIRONMENT!r}.",

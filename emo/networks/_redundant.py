@@ -10,7 +10,7 @@ import numpy as np
 
 from emo._compile import compiled
 from emo._types import Floats, Ints, Mask
-from emo.networks._graph import components
+from emo.networks._graph import contracted
 
 MAX_SPARE = 12
 
@@ -25,7 +25,7 @@ def reconciled_variance(flows: Floats, measured: Mask, variance: Floats) -> floa
 
 def system_reliability(ends: Ints, nodes: int, measured: Mask, reliability: Floats) -> float:
     """The probability that every flow stays estimable: that the failed streams close no cycle."""
-    edges, count = _merged(ends, nodes, ~measured)
+    edges, count = contracted(ends, nodes, ~measured)
     odds = 1 / reliability[measured] - 1
     return float(reliability[measured].prod() * _forest_sum(edges[measured], odds, count))
 
@@ -35,21 +35,16 @@ def least_reliability(ends: Ints, nodes: int, measured: Mask, reliability: Float
 
     A flow is lost when it has no working sensor and other such streams connect its ends.
     """
-    edges, count = _merged(ends, nodes, ~measured)
+    edges, count = contracted(ends, nodes, ~measured)
     works = reliability[measured]
     apart = 1 - _connection(edges[measured], works, count)[edges[measured, 0], edges[measured, 1]]
     # apart = P(its own sensor works) · P(the others leave its ends apart)
     least = (works + (1 - works) * apart / works).min(initial=1.0)
     for stream in np.flatnonzero(~measured):
         others = ~measured & (np.arange(len(ends)) != stream)
-        edges, count = _merged(ends, nodes, others)
+        edges, count = contracted(ends, nodes, others)
         least = min(least, 1 - _connection(edges[measured], works, count)[tuple(edges[stream])])
     return float(least)
-
-
-def _merged(ends: Ints, nodes: int, joined: Mask) -> tuple[Ints, int]:
-    kinds, label = np.unique(components(ends, nodes, joined), return_inverse=True)
-    return label[ends], len(kinds)
 
 
 @compiled

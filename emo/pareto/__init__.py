@@ -5,29 +5,29 @@ from typing import TYPE_CHECKING
 from emo._lazy import on_first_use
 from emo.pareto._boxes import Boxes
 from emo.pareto._choosing import (
-    ROUNDING as ROUNDING,
-    TIE_BREAK as TIE_BREAK,
-    as_weights as as_weights,
+    ROUNDING,
+    TIE_BREAK,
+    as_weights,
     best,
     desirability,
     shares,
-    weight_grid as weight_grid,
-    winners as winners,
+    weight_grid,
+    winners,
 )
-from emo.pareto._decompose import as_xi as as_xi, decompose, decompose_within as decompose_within
+from emo.pareto._decompose import as_xi, decompose, decompose_within
 from emo.pareto._dominance import (
-    REFERENCE_MARGIN as REFERENCE_MARGIN,
-    distinct_front as distinct_front,
-    hypervolume as hypervolume,
-    non_dominated as non_dominated,
-    past_the_worst as past_the_worst,
+    REFERENCE_MARGIN,
+    distinct_front,
+    hypervolume,
+    non_dominated,
+    past_the_worst,
 )
-from emo.pareto._objectives import Own as Own, named_objectives as named_objectives
+from emo.pareto._objectives import Own, named_objectives
 from emo.pareto._solutions import Solutions
 
 if TYPE_CHECKING:
-    from emo.pareto._evolution import Population as Population, evolve as evolve
-    from emo.pareto._sorting import best_first as best_first, crowding as crowding, ranks as ranks
+    from emo.pareto._evolution import Population, evolve
+    from emo.pareto._sorting import best_first, crowding, ranks
 
 
 # The public names. The others above are for emo's other packages.

@@ -17,14 +17,14 @@ class Boxes:
     # The corners are kept as indices into the grid's edges. A criterion then evaluates its
     # special functions at v + 2 edges for each objective, however many boxes there are.
     def __init__(
-        self, front: Floats, edges: Floats, lower: Ints, upper: Ints, level: int, complete: bool
+        self, front: Floats, edges: Floats, lower: Ints, upper: Ints, depth: int, complete: bool
     ) -> None:
         solid = (corners(edges, lower) < corners(edges, upper)).all(axis=1)
         self._front = front
         self._edges = edges
         self._lower_index = lower[solid].astype(np.uint32)
         self._upper_index = upper[solid].astype(np.uint32)
-        self._level = level
+        self._depth = depth  # how many front points the boxes dominate
         self._complete = complete  # False once a limit on their number has cost boxes
 
     @property
@@ -40,7 +40,7 @@ class Boxes:
     def hypervolume(self) -> float:
         """The volume that the front dominates (Eq. 16); an overestimate when ``xi`` > 0."""
         ideal, reference = self._edges[:, 1], self._edges[:, -1]
-        if self._level > 0 or np.isinf(reference).any():
+        if self._depth > 0 or np.isinf(reference).any():
             raise InputError(
                 "The hypervolume needs boxes of level 0 below a reference point: "
                 "call decompose(front, reference)."
@@ -52,4 +52,4 @@ class Boxes:
         return len(self._lower_index)
 
     def __repr__(self) -> str:
-        return f"<{len(self)} boxes of level {self._level} in {len(self._edges)} objectives>"
+        return f"<{len(self)} boxes of level {self._depth} in {len(self._edges)} objectives>"

@@ -6,29 +6,31 @@ so a block's highest cell can accept it whole, and its lowest cell can reject it
 
 Any other block is halved along its longest edge. Here an edge is measured only in the grid lines of
 the points that keep the block undecided, since a cut elsewhere separates nothing.
+
+The dominance `depth` is how many front points a cell must dominate to improve the front.
 """
 
 import numpy as np
 
 from emo._compile import compiled
 from emo._types import Floats, Ints
-from emo.pareto._grid import Grid
+from emo.pareto._grid import RankGrid
 
 _FIRST_CAPACITY = 4096
 _LOW, _HIGH = 0, 1
 
 
-def branch_and_bound(grid: Grid, level: int, xi: float, limit: int) -> tuple[Ints, Ints] | None:
+def branch_and_bound(grid: RankGrid, depth: int, xi: float, limit: int) -> tuple[Ints, Ints] | None:
     """The boxes' (k, m) lower and upper indices, or None when there are more than `limit`."""
     v, m = grid.ranks.shape
     edges = grid.unit_edges()
     # Depth first, so the stack holds at most one block for each grid line.
     stack = np.zeros((m * v + 2, 2, m), dtype=np.int32)
     stack[0, _HIGH] = v + 1
-    depth, count, found = 1, 0, []
-    while depth > 0:
+    top, count, found = 1, 0, []
+    while top > 0:
         accepted = np.empty((max(count, _FIRST_CAPACITY), 2, m), dtype=np.int32)
-        depth, filled = _search(grid.ranks, edges, level, xi, stack, depth, accepted)
+        top, filled = _search(grid.ranks, edges, depth, xi, stack, top, accepted)
         found.append(accepted[:filled])
         count += filled
         if count > limit:
@@ -39,34 +41,34 @@ def branch_and_bound(grid: Grid, level: int, xi: float, limit: int) -> tuple[Int
 
 @compiled
 def _search(
-    ranks: Ints, edges: Floats, level: int, xi: float, stack: Ints, depth: int, accepted: Ints
+    ranks: Ints, edges: Floats, depth: int, xi: float, stack: Ints, top: int, accepted: Ints
 ) -> tuple[int, int]:
     """Work off the stack until it is empty or `accepted` is full. Returns how full both are."""
     filled = 0
     v, m = ranks.shape
     lines = np.empty((m, v), dtype=np.int32)
     counts = np.empty(m, dtype=np.int32)
-    while depth > 0 and filled < len(accepted):
-        depth -= 1
-        low, high = stack[depth, _LOW], stack[depth, _HIGH]
-        if _improves(high, -1, ranks, level):
-            _copy(stack[depth], accepted[filled])
+    while top > 0 and filled < len(accepted):
+        top -= 1
+        low, high = stack[top, _LOW], stack[top, _HIGH]
+        if _improves(high, -1, ranks, depth):
+            _copy(stack[top], accepted[filled])
             filled += 1
-        elif _improves(low, 0, ranks, level) and _volume(low, high, edges) >= xi:
-            _collect_lines(low, high, ranks, level, lines, counts)
+        elif _improves(low, 0, ranks, depth) and _volume(low, high, edges) >= xi:
+            _collect_lines(low, high, ranks, depth, lines, counts)
             j, middle = _halve_longest_edge(lines, counts)
-            _copy(stack[depth], stack[depth + 1])
-            stack[depth, _LOW, j] = middle
-            stack[depth + 1, _HIGH, j] = middle
-            depth += 2
-    return depth, filled
+            _copy(stack[top], stack[top + 1])
+            stack[top, _LOW, j] = middle
+            stack[top + 1, _HIGH, j] = middle
+            top += 2
+    return top, filled
 
 
 @compiled
-def _improves(corner: Ints, shift: int, ranks: Ints, level: int) -> bool:
+def _improves(corner: Ints, shift: int, ranks: Ints, depth: int) -> bool:
     """The condition g for the cell at corner + shift.
 
-    Level 0: no front point dominates the cell. Above: the cell dominates `level` points or more.
+    Depth 0: no front point dominates the cell. Above: the cell dominates `depth` points or more.
     """
     v, m = ranks.shape
     dominated_points = 0
@@ -77,7 +79,7 @@ def _improves(corner: Ints, shift: int, ranks: Ints, level: int) -> bool:
         if wins == 0:
             return False
         dominated_points += wins == m
-    return dominated_points >= level
+    return dominated_points >= depth
 
 
 @compiled
@@ -90,7 +92,7 @@ def _volume(low: Ints, high: Ints, edges: Floats) -> float:
 
 @compiled
 def _collect_lines(
-    low: Ints, high: Ints, ranks: Ints, level: int, lines: Ints, counts: Ints
+    low: Ints, high: Ints, ranks: Ints, depth: int, lines: Ints, counts: Ints
 ) -> None:
     """List in lines[j, :counts[j]] where the points that bear on the block cross its edge j."""
     v, m = ranks.shape
@@ -98,7 +100,7 @@ def _collect_lines(
     for p in range(v):
         bears = True
         for j in range(m):
-            bears &= ranks[p, j] < high[j] if level == 0 else ranks[p, j] > low[j]
+            bears &= ranks[p, j] < high[j] if depth == 0 else ranks[p, j] > low[j]
         if bears:
             for j in range(m):
                 if low[j] < ranks[p, j] < high[j]:

@@ -8,7 +8,7 @@ from emo._types import Floats
 from emo.errors import InputError
 from emo.pareto._boxes import Boxes
 from emo.pareto._dominance import distinct_front
-from emo.pareto._grid import Grid
+from emo.pareto._grid import RankGrid
 
 METHODS = ("auto", "branch-and-bound", "upper-bounds")
 MAX_BOXES = 10_000_000
@@ -47,28 +47,28 @@ def decompose(
     (4, 6.0)
     """
     points, corner = _as_front(front, reference)
-    level, xi = as_count("level", level), as_xi(xi)
+    depth, xi = as_count("level", level), as_xi(xi)
     check_option("method", method, METHODS)
-    if method == "upper-bounds" and (level > 0 or xi > 0):
+    if method == "upper-bounds" and (depth > 0 or xi > 0):
         raise InputError("'upper-bounds' needs level=0 and xi=0. Use method='branch-and-bound'.")
-    boxes = decompose_within(MAX_BOXES, distinct_front(points), corner, level, xi, method)
+    boxes = decompose_within(MAX_BOXES, distinct_front(points), corner, depth, xi, method)
     if not boxes._complete:
         raise InputError(f"This front needs more than {MAX_BOXES:,} boxes. Raise xi, say to 1e-5.")
     return boxes
 
 
 def decompose_within(
-    limit: int, front: Floats, reference: Floats, level: int, xi: float, method: str = "auto"
+    limit: int, front: Floats, reference: Floats, depth: int, xi: float, method: str = "auto"
 ) -> Boxes:
     """As `decompose` for a distinct front, but with only the largest `limit` boxes or fewer."""
     # A point beyond the reference dominates nothing inside, but can itself be dominated.
-    grid = Grid.of(front if level > 0 else front[(front < reference).all(axis=1)], reference)
-    if method == "branch-and-bound" or level > 0 or xi > 0:
-        return _by_branch_and_bound(limit, front, grid, level, xi)
+    grid = RankGrid.of(front if depth > 0 else front[(front < reference).all(axis=1)], reference)
+    if method == "branch-and-bound" or depth > 0 or xi > 0:
+        return _by_branch_and_bound(limit, front, grid, depth, xi)
     from emo.pareto._upper_bounds import upper_bounds
 
     lower, upper, complete = upper_bounds(grid, limit)
-    return Boxes(front, grid.edges, lower, upper, level, complete)
+    return Boxes(front, grid.edges, lower, upper, depth, complete)
 
 
 def as_xi(xi: object) -> float:
@@ -79,16 +79,16 @@ def as_xi(xi: object) -> float:
     return share
 
 
-def _by_branch_and_bound(limit: int, front: Floats, grid: Grid, level: int, xi: float) -> Boxes:
+def _by_branch_and_bound(limit: int, front: Floats, grid: RankGrid, depth: int, xi: float) -> Boxes:
     from emo.pareto._branch_and_bound import branch_and_bound
 
     complete = True
     while True:
-        found = branch_and_bound(grid, level, xi, limit)
+        found = branch_and_bound(grid, depth, xi, limit)
         if found is None:
             xi, complete = max(10 * xi, 0.1 / limit), False
             continue
-        boxes = Boxes(front, grid.edges, *found, level, complete)
+        boxes = Boxes(front, grid.edges, *found, depth, complete)
         if len(boxes) > 0 or xi == 0 or not complete:
             return boxes
         xi = xi / 10 if xi > _SMALLEST_XI else 0.0

@@ -19,14 +19,14 @@ from emo._types import Floats, Ints
 _MARGIN = 0.1  # the paper's ε, as a share of the front's range so that units do not matter
 
 
-class Grid(NamedTuple):
+class RankGrid(NamedTuple):
     """The edges and ranks of a front."""
 
     edges: Floats
     ranks: Ints
 
     @classmethod
-    def of(cls, front: Floats, reference: Floats) -> "Grid":
+    def of(cls, front: Floats, reference: Floats) -> "RankGrid":
         """The grid of distinct, non-dominated points, cut off at the reference point."""
         order = np.argsort(front, axis=0, kind="stable")
         values = np.minimum(np.take_along_axis(front, order, axis=0), reference)

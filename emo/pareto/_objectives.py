@@ -31,9 +31,7 @@ def named_objectives(noun: str, given: Any, built_in: Collection[str]) -> dict[s
     for item in given.values():
         if not callable(item):
             check_option(f"Each {noun} that is not a function", item, built_in)
-    return {
-        str(n): _checked(noun, n, item) if callable(item) else item for n, item in given.items()
-    }
+    return {str(n): _checked(noun, n, f) if callable(f) else f for n, f in given.items()}
 
 
 def _checked(noun: str, name: str, function: Callable[[Any], Any]) -> Own:

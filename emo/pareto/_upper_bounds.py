@@ -17,12 +17,12 @@ import numpy as np
 
 from emo._compile import compiled
 from emo._types import Floats, Ints
-from emo.pareto._grid import Grid, corners
+from emo.pareto._grid import RankGrid, corners
 
 _FIRST_CAPACITY = 4096
 
 
-def upper_bounds(grid: Grid, limit: int) -> tuple[Ints, Ints, bool]:
+def upper_bounds(grid: RankGrid, limit: int) -> tuple[Ints, Ints, bool]:
     """The boxes' (k, m) lower and upper indices, and whether these are all the boxes.
 
     Past `limit` boxes the smallest are left out, which bounds the time and the memory.

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING
 
 from emo._lazy import on_first_use
+from emo.plot._calibration import fit, parameters
 from emo.plot._columns import MOST_OUTPUTS as MOST_OUTPUTS, drawable as drawable
 from emo.plot._convergence import convergence
+from emo.plot._curves import curves
 from emo.plot._failures import failures
 from emo.plot._parallel import (
     parallel,
@@ -35,14 +37,17 @@ __all__ = [
     "boxes",
     "convergence",
     "criterion",
+    "curves",
     "design_space",
     "failures",
+    "fit",
     "flowsheet",
     "front",
     "history",
     "levels",
     "mixture",
     "parallel",
+    "parameters",
     "projections",
     "reconstruction",
     "sensitivity",

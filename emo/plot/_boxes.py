@@ -43,7 +43,7 @@ def boxes(boxes: Boxes, names: Sequence[str] | None = None) -> go.Figure:
     axes: dict[str, Any] = {f"{a}axis_title": text(n) for a, n in zip("xyz", names, strict=False)}
     if m == 3:
         axes = {"scene": axes | CUBE, "margin": {"l": 0, "r": 0, "b": 0}}
-    title = f"{len(boxes):,} boxes of level {boxes._level}"
+    title = f"{len(boxes):,} boxes of level {boxes._depth}"
     return styled(go.Figure([outline, dots]), title, width=700, height=600, **axes)
 
 

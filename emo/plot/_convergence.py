@@ -18,7 +18,7 @@ def convergence(
     """Each solver's median "hypervolume" or "igd+" on one problem, between its quartiles.
 
     `results` come from `emo.benchmark`. `problem` is a name in their table, by default the first.
-    A solver that ends before the others has a dot there, and goes on as a dotted level line.
+    A solver that ends before the others has a dot there, and goes on as a dotted flat line.
     """
     if not hasattr(results, "curves"):
         raise InputError(f"Give the results of emo.benchmark.run; got {shown(results)}.")
@@ -46,9 +46,9 @@ def convergence(
         mode = "lines" if end > curves["evaluations"].min() else "markers"
         figure.add_scatter(x=rows["evaluations"], y=rows[measure], mode=mode, **line)
         if (last := rows.iloc[-1])["evaluations"] < end:
-            level = {"x": [last["evaluations"], end], "y": [last[measure]] * 2, "line_dash": "dot"}
+            flat = {"x": [last["evaluations"], end], "y": [last[measure]] * 2, "line_dash": "dot"}
             dot = {"size": [9, 0], "opacity": 1}
-            figure.add_scatter(mode="lines+markers", marker=dot, showlegend=False, **level, **line)
+            figure.add_scatter(mode="lines+markers", marker=dot, showlegend=False, **flat, **line)
     budgets = curves.groupby("solver")["evaluations"].max()
     x = _LOG if budgets.max() > 5 * budgets.min() else {}
     if measure == "igd+":  # a logarithmic axis would hide a solver that reaches the whole front

@@ -13,7 +13,7 @@ from emo.plot._columns import Scale, as_drawable
 from emo.plot._slices import sliced_variables
 from emo.plot._style import styled
 from emo.space import varied
-from emo.strategy import modelling_options
+from emo.strategy import describe_strategy
 from emo.study import Snapshot, Study, Trial, snapshot_of
 
 _CONTOUR_POINTS = 61
@@ -60,8 +60,9 @@ def _contours(snapshot: Snapshot, trial: Trial, scales: list[Scale]) -> Any:
         len(ys), len(xs)
     ) / np.log(10)
     floor = decades[np.isfinite(decades)].max(initial=-300.0) - _DECADES
+    name = describe_strategy(snapshot.definition.strategy).get("criterion", "criterion").upper()
     title = {
-        "text": f"log₁₀ {modelling_options(snapshot.definition.strategy).criterion.upper()}",
+        "text": f"log₁₀ {name}",
         "side": "right",
     }
     kind = (

@@ -22,7 +22,7 @@ def failures(study: Study | Snapshot) -> go.Figure:
         raise InputError("No trial has failed, so there is nothing to draw.")
     names = as_drawable(snapshot.question, drawable(snapshot.question))
     scales = [Scale.of(snapshot, name) for name in names]
-    scales = sorted(scales, key=lambda scale: -_contrast(scale, snapshot))[:3]
+    scales = sorted(scales, key=lambda scale: -_kuiper_distance(scale, snapshot))[:3]
     pairs: list[tuple[Scale, Scale | None]] = [*itertools.combinations(scales, 2)]
     pairs = pairs or [(scales[0], None)]
     groups = [("done", snapshot.done, {"color": GREY, "size": 6})]
@@ -34,8 +34,8 @@ def failures(study: Study | Snapshot) -> go.Figure:
         for name, members, marker in groups:
             ids = [trial.id for trial in members]
             figure.add_scatter(
-                x=_scattered(x, members),
-                y=ids if y is None else _scattered(y, members),
+                x=_jittered(x, members),
+                y=ids if y is None else _jittered(y, members),
                 text=[f"trial {id_}" for id_ in ids],
                 name=text(name),
                 legendgroup=name,
@@ -51,13 +51,13 @@ def failures(study: Study | Snapshot) -> go.Figure:
     return figure.update_layout(legend=legend, showlegend=True, height=440 + 22 * len(groups))
 
 
-def _scattered(scale: Scale, members: list[Trial]) -> list[float]:
+def _jittered(scale: Scale, members: list[Trial]) -> list[float]:
     """Choices are spread a little, or all their points would lie on one line."""
     shifts = [(0.618 * trial.id % 1 - 0.5) / 3 if scale.choices else 0 for trial in members]
     return np.add(scale.of_trials(members), shifts).tolist()
 
 
-def _contrast(scale: Scale, snapshot: Snapshot) -> float:
+def _kuiper_distance(scale: Scale, snapshot: Snapshot) -> float:
     """Kuiper's distance between the failed and the done along a variable; it also sees a band."""
     failed, done = (np.sort(scale.of_trials(group)) for group in (snapshot.failed, snapshot.done))
     if len(done) == 0:

@@ -58,7 +58,7 @@ def sensors(
         else:
             chart.add_map(figure, row, 1, layer, label, colorscale=scale)
         if barred.any():
-            figure.add_trace(chart.veil(barred, layer).update(showlegend=row == 1), row, 1)
+            figure.add_trace(chart.barred_trace(barred, layer).update(showlegend=row == 1), row, 1)
         figure.add_trace(chart.dots(layer).update(showlegend=row == 1), row, 1)
     return chart.finished(figure, len(layers))
 
@@ -172,7 +172,7 @@ class _Chart:
             cliponaxis=False,
         )
 
-    def veil(self, barred: Any, layer: Floats) -> go.Scatter | go.Heatmap:
+    def barred_trace(self, barred: Any, layer: Floats) -> go.Scatter | go.Heatmap:
         """The forbidden sites. On a map, those that are so at every depth."""
         named = {"name": "forbidden", "legendgroup": "forbidden", "x": self.ticks[-1]}
         if layer.ndim == 1:

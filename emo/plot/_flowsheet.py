@@ -142,13 +142,13 @@ def _heights(column: dict[Node, int], routes: list[list[Node]]) -> dict[Node, fl
 
 
 def _line(route: list[Node], place: dict[Node, Point]) -> list[Point]:
-    """The stream runs level through its outer waypoints, which gives a feed or product a stub."""
+    """The stream runs flat through its outer waypoints, which gives a feed or product a stub."""
     ahead = np.sign(place[route[1]][0] - place[route[0]][0])
     points: list[Point] = []
     for node in route:
         x, y = place[node]
-        level = isinstance(node, tuple) and node in (*route[:2], *route[-2:])
-        points += [(x - 0.3 * ahead, y), (x + 0.3 * ahead, y)] if level else [(x, y)]
+        flat = isinstance(node, tuple) and node in (*route[:2], *route[-2:])
+        points += [(x - 0.3 * ahead, y), (x + 0.3 * ahead, y)] if flat else [(x, y)]
     return points
 
 

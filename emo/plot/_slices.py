@@ -35,10 +35,10 @@ def slices(
     outputs = Diagnostics.of(snapshot).sliced[:MOST_OUTPUTS]
     title = f"Slices through trial {trial.id}"
     figure = grid(title, len(outputs), len(names), 170, shared_xaxes=True, shared_yaxes=True)
-    lines, has_walls = iter(slice_lines(snapshot, trial, names)), _has_walls(snapshot)
+    lines, has_inequalities = iter(slice_lines(snapshot, trial, names)), _has_inequalities(snapshot)
     for column, scale in enumerate(scales, 1):
         for row, output in enumerate(outputs, 1):
-            for style in _slice_styles(scale, len(output.limits), has_walls):
+            for style in _slice_styles(scale, len(output.limits), has_inequalities):
                 figure.add_scatter(**next(lines), **{"name": ""} | style, row=row, col=column)
         # One fixed range among shared axes would keep Plotly from scaling the others.
         figure.update_xaxes(scale.axis(22) | {"title": None, "range": None}, col=column)
@@ -65,7 +65,9 @@ def slice_lines(
     """The x and y of each trace of `slices`: in the order of `_slice_styles` for each panel."""
     diagnostics, lines = Diagnostics.of(snapshot), []
     told = snapshot.question.space.filled(trial.params) | {
-        name: value if is_measured(value := trial.values.get(name)) else np.nan
+        name: value
+        if is_measured(value := trial.values.get(snapshot.question.alias(name)))
+        else np.nan
         for name in snapshot.question.outputs
     }
     for name in names:
@@ -75,7 +77,7 @@ def slice_lines(
         for j, output in enumerate(diagnostics.sliced[:MOST_OUTPUTS]):
             low, high = mean[:, j] - 2 * std[:, j], mean[:, j] + 2 * std[:, j]
             curves = [mean[:, j], *limits[j]]
-            if _has_walls(snapshot):
+            if _has_inequalities(snapshot):
                 curves.append(np.where(forbidden, mean[:, j], np.nan))
             result = float(output.expression.value(told))
             lines += [_band(scale, x, low, high), *({"x": x, "y": y.tolist()} for y in curves)]
@@ -83,7 +85,7 @@ def slice_lines(
     return lines
 
 
-def _has_walls(snapshot: Snapshot) -> bool:
+def _has_inequalities(snapshot: Snapshot) -> bool:
     return any(not c.condition.equalities for c in snapshot.question.space.constraints)
 
 
@@ -95,7 +97,7 @@ def _band(scale: Scale, x: list[float], low: Floats, high: Floats) -> dict[str, 
     return {"x": np.repeat(x, 3).tolist(), "y": [y for ends in strokes for y in (*ends, None)]}
 
 
-def _slice_styles(scale: Scale, limits: int, has_walls: bool) -> list[dict[str, Any]]:
+def _slice_styles(scale: Scale, limits: int, has_inequalities: bool) -> list[dict[str, Any]]:
     """The band, the mean, each limit, the forbidden designs, and the trial itself."""
     limit = {"color": RED, "dash": "dash", "width": 1.5, "shape": "hvh" if scale.choices else None}
     cross = {"color": RED, "size": 6, "symbol": "x"}
@@ -105,6 +107,6 @@ def _slice_styles(scale: Scale, limits: int, has_walls: bool) -> list[dict[str, 
         {"mode": "lines", "hoverinfo": "skip", **(strokes if scale.choices else area)},
         {"mode": "markers" if scale.choices else "lines", "line_color": BLUE, "marker_size": 8},
         *[{"mode": "lines", "name": "limit", "line": limit}] * limits,
-        *[{"mode": "markers", "name": "forbidden", "marker": cross}] * has_walls,
+        *[{"mode": "markers", "name": "forbidden", "marker": cross}] * has_inequalities,
         {"mode": "markers", "cliponaxis": False, "marker": _MARK},
     ]

@@ -51,7 +51,7 @@ _FAR = 4  # extents of the front, past which a point is out of the first view
 _ID = -1  # in place of an objective's column
 
 
-class _Points(NamedTuple):
+class _Series(NamedTuple):
     ids: list[int]
     texts: list[str]
     y: Floats
@@ -75,7 +75,7 @@ def trials(
     groups = {name: _points(members) for name, members in _groups(snapshot).items()}
     if expected and len(y := expected_front(snapshot).y):
         after = len(snapshot.records)  # where one objective's is drawn
-        groups = {"expected": _Points([after] * len(y), ["expected"] * len(y), y)} | groups
+        groups = {"expected": _Series([after] * len(y), ["expected"] * len(y), y)} | groups
     with suppress(InputError):  # a baseline that was withdrawn, say
         if isinstance(baseline := snapshot.baseline_design(), Trial):
             groups["baseline"] = _points([baseline])
@@ -86,7 +86,7 @@ def trials(
 def trials_drawing(snapshot: Snapshot, pairs: bool) -> Drawing:
     """`trials`, with empty traces for what the report's page fills in."""
     groups = {name: _points(members) for name, members in _groups(snapshot).items()}
-    empty = _Points([], [], np.empty((0, len(snapshot.question.objectives))))
+    empty = _Series([], [], np.empty((0, len(snapshot.question.objectives))))
     marks = {"expected": empty, **groups, "baseline": empty, "chosen": empty}
     return _among_objectives(snapshot, marks, pairs)
 
@@ -104,17 +104,13 @@ def history(study: Study | Snapshot) -> go.Figure:
         (x, y), title = hypervolume_history(snapshot), "hypervolume"
     else:
         y = best_so_far(snapshot)
-        x, title = (
-            np.arange(1, len(y) + 1),
-            f"best {Scale.of_objective(snapshot, *objectives).title()}",
-        )
+        x = np.arange(1, len(y) + 1)
+        title = f"best {Scale.of_objective(snapshot, *objectives).title()}"
     shape = "hv" if x[-1] == len(x) else "linear"
     spent = "finished trials"
     if snapshot.question.space.fidelity is not None:
-        costs, spent = (
-            snapshot.costs,
-            "cost" if snapshot.costs.are_given else "seconds of the simulator",
-        )
+        costs = snapshot.costs
+        spent = "cost" if snapshot.costs.are_given else "seconds of the simulator"
         x = np.cumsum([costs.of(record) for record in snapshot.results.records])[x - 1]
         spent = spent if costs.are_known else "cost, if each level takes ten times as long"
     mode = "lines" if len(x) > 1 else "markers"
@@ -136,12 +132,12 @@ def _groups(snapshot: Snapshot) -> dict[str, list[Trial]]:
     }
 
 
-def _points(members: list[Trial]) -> _Points:
+def _points(members: list[Trial]) -> _Series:
     ids = [trial.id for trial in members]
-    return _Points(ids, [f"trial {id_}" for id_ in ids], np.array([trial.y for trial in members]))
+    return _Series(ids, [f"trial {id_}" for id_ in ids], np.array([trial.y for trial in members]))
 
 
-def _among_objectives(snapshot: Snapshot, groups: dict[str, _Points], pairs: bool) -> Drawing:
+def _among_objectives(snapshot: Snapshot, groups: dict[str, _Series], pairs: bool) -> Drawing:
     goals = snapshot.question.objectives[:_MOST_IN_MATRIX]
     scales, m = [Scale.of_objective(snapshot, name) for name in goals], len(goals)
     ranges = _first_view(snapshot)
@@ -169,7 +165,7 @@ def _among_objectives(snapshot: Snapshot, groups: dict[str, _Points], pairs: boo
     return Drawing([_trace(*group, columns) for group in groups.items()], frame)
 
 
-def _trace(name: str, points: _Points, columns: list[int]) -> dict[str, Any]:
+def _trace(name: str, points: _Series, columns: list[int]) -> dict[str, Any]:
     """Its `meta` tells the report's page which objectives it shows."""
     values = [points.ids if j == _ID else points.y[:, j].tolist() for j in columns]
     marker = _MARKERS[name]

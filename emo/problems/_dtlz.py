@@ -85,23 +85,23 @@ def _problem(
 
 
 def _dtlz1(position: Floats, rest: Floats) -> Floats:
-    return 0.5 * (1 + _rippled(rest)) * _products(position, 1 - position)
+    return 0.5 * (1 + _g_rastrigin(rest)) * _products(position, 1 - position)
 
 
 def _dtlz2(position: Floats, rest: Floats) -> Floats:
-    return _sphere(position, _bowl(rest))
+    return _sphere(position, _g_sphere(rest))
 
 
 def _dtlz3(position: Floats, rest: Floats) -> Floats:
-    return _sphere(position, _rippled(rest))
+    return _sphere(position, _g_rastrigin(rest))
 
 
 def _dtlz4(position: Floats, rest: Floats) -> Floats:
-    return _sphere(position**_BIAS, _bowl(rest))
+    return _sphere(position**_BIAS, _g_sphere(rest))
 
 
 def _dtlz5(position: Floats, rest: Floats) -> Floats:
-    return _pinched(position, _bowl(rest))
+    return _pinched(position, _g_sphere(rest))
 
 
 def _dtlz6(position: Floats, rest: Floats) -> Floats:
@@ -114,12 +114,13 @@ def _dtlz7(position: Floats, rest: Floats) -> Floats:
     return np.column_stack([position, (1 + g) * (position.shape[1] + 1) - waves])
 
 
-def _bowl(rest: Floats) -> Floats:
+def _g_sphere(rest: Floats) -> Floats:
     return ((rest - 0.5) ** 2).sum(axis=1, keepdims=True)
 
 
-def _rippled(rest: Floats) -> Floats:
-    return 100 * (_bowl(rest) + (1 - np.cos(20 * np.pi * (rest - 0.5))).sum(axis=1, keepdims=True))
+def _g_rastrigin(rest: Floats) -> Floats:
+    ripples = (1 - np.cos(20 * np.pi * (rest - 0.5))).sum(axis=1, keepdims=True)
+    return 100 * (_g_sphere(rest) + ripples)
 
 
 def _sphere(position: Floats, g: Floats) -> Floats:
@@ -155,7 +156,7 @@ def _on_curve(m: int) -> Floats:
 
 def _on_patches(m: int) -> Floats:
     count = max(round(FRONT_POINTS ** (1 / (m - 1)) / 2), 2)
-    levels = np.concatenate([np.linspace(*piece, count) for piece in _DTLZ7_PIECES])
-    if len(levels) ** (m - 1) > 10 * FRONT_POINTS:
-        return np.random.default_rng(0).choice(levels, (10 * FRONT_POINTS, m - 1))
-    return levels[np.indices([len(levels)] * (m - 1)).reshape(m - 1, -1).T]
+    values = np.concatenate([np.linspace(*piece, count) for piece in _DTLZ7_PIECES])
+    if len(values) ** (m - 1) > 10 * FRONT_POINTS:
+        return np.random.default_rng(0).choice(values, (10 * FRONT_POINTS, m - 1))
+    return values[np.indices([len(values)] * (m - 1)).reshape(m - 1, -1).T]

@@ -42,9 +42,8 @@ def sensor_network(
     for name in objectives:
         check_option("An objective", name, CRITERIA)
     scorer = Objectives(plant, objectives, plant.fewest_sensors)
-    sample = Operators(plant._ends, plant._nodes, scorer.sensors).random(
-        _SAMPLE, np.random.default_rng(0)
-    )
+    operators = Operators(plant._ends, plant._nodes, scorer.sensors)
+    sample = operators.random(_SAMPLE, np.random.default_rng(0))
     worst = scorer(sample).values.max(axis=0) * scorer.signs
 
     def evaluate(params: Params) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from emo._checks import about, as_count, as_function, check_option, shown
 from emo._types import Floats
 from emo.errors import Exhausted, InputError
-from emo.question import Output, Question, as_outcome
+from emo.question import Curve, Data, Output, Question, ToldCurve, as_outcome
 from emo.space import Params, SetAxis
 from emo.strategy import GA
 from emo.study import Study, ask_within
@@ -23,8 +23,8 @@ Baseline = Callable[[Evaluate, int, int], object]  # (evaluate, budget, seed)
 class Problem:
     """A simulator and its study's definition. Call it with a trial's params for the outputs.
 
-    `variables`, `objectives`, `reference`, `constraints`, `formulas` and `outputs` are as `Study`
-    takes them.
+    `variables`, `objectives`, `reference`, `constraints`, `formulas`, `outputs` and `data` are as
+    `Study` takes them.
 
     Parameters
     ----------
@@ -49,7 +49,8 @@ class Problem:
     simulate: Callable[[Params], Any] = field(repr=False)
     constraints: Sequence[str] = ()
     formulas: Mapping[str, str | float] = field(default_factory=dict, repr=False, kw_only=True)
-    outputs: Mapping[str, Output] = field(default_factory=dict, repr=False, kw_only=True)
+    outputs: Mapping[str, Output | Curve] = field(default_factory=dict, repr=False, kw_only=True)
+    data: Mapping[str, Data] = field(default_factory=dict, repr=False, kw_only=True)
     _front: Callable[[], Floats] | None = field(default=None, repr=False, kw_only=True)
     _baselines: Mapping[str, Baseline] = field(default_factory=dict, repr=False, kw_only=True)
     _question: Question = field(init=False, repr=False)
@@ -66,20 +67,23 @@ class Problem:
                 self.reference,
                 self.formulas,
                 self.outputs,
+                data=self.data,
             )
-        checked = {
-            "variables": known.space.variables,
-            "objectives": known.directions,
-            "reference": known.reference,
-            "constraints": tuple(known.constraints),
-            "_question": known,
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            variables=known.space.variables,
+            objectives=known.directions,
+            reference=known.reference,
+            constraints=tuple(known.constraints),
+            _question=known,
+        )
 
     def __call__(self, params: Any) -> dict[str, float]:
         values = self.simulate(self._question.space.check(params))
-        return as_outcome(self._question, values, lenient=True).values
+        told = as_outcome(self._question, values, lenient=True).values
+        for name, curve in self._question.curves.items():
+            if isinstance(value := told.get(name), ToldCurve):
+                told[name] = value.as_told(curve)
+        return told
 
     def front(self) -> Floats | None:
         """Points all over the true Pareto front, one a row, or None where that is not known."""
@@ -93,7 +97,9 @@ class Problem:
 
     def study(self, **options: Any) -> Study:
         """A new study of this problem. The options are those of `Study`."""
-        own = {n: getattr(self, n) for n in ("reference", "constraints", "formulas", "outputs")}
+        own = {
+            n: getattr(self, n) for n in ("reference", "constraints", "formulas", "outputs", "data")
+        }
         return Study(self.variables, self.objectives, **own | options)
 
     def baseline(self, name: str, budget: int, seed: int = 0) -> Study:
@@ -110,13 +116,12 @@ class Problem:
     def _solve(self, name: str, evaluate: Evaluate, budget: int, seed: int) -> None:
         if name in self._baselines:
             self._baselines[name](evaluate, budget, seed)
-            return
-        if name == "ga":
+        elif name == "ga":
             self._solve_by_study(evaluate, budget, strategy=GA(), seed=seed)
-            return
-        space = self._question.space
-        for params in space.decode(space.domain.sample(budget, np.random.default_rng(seed))):
-            evaluate(params)
+        else:
+            space = self._question.space
+            for params in space.decode(space.domain.sample(budget, np.random.default_rng(seed))):
+                evaluate(params)
 
     def _solve_by_study(self, evaluate: Evaluate, budget: int, **options: Any) -> None:
         """A study with these options as a solver."""

@@ -4,6 +4,9 @@ These names are for emo's other packages. Those that are public stand in `emo` i
 """
 
 from emo.question._costs import Costs
+from emo.question._curves import MAX_POINTS, Curve, ToldCurve, as_trace, digest_of
+from emo.question._data import Data
+from emo.question._dataset import Dataset
 from emo.question._facts import (
     ERROR_SUFFIX,
     PARTIAL,
@@ -18,6 +21,7 @@ from emo.question._facts import (
     failure,
     in_names,
     is_measured,
+    is_result,
     without_formulas,
 )
 from emo.question._question import (
@@ -29,32 +33,6 @@ from emo.question._question import (
     as_renamed,
     as_so_far,
     as_texts,
+    symbols_of,
 )
-from emo.question._results import Results
-
-__all__ = [
-    "ERROR_SUFFIX",
-    "MAX_OBJECTIVES",
-    "PARTIAL",
-    "PENDING",
-    "Costs",
-    "Outcome",
-    "Output",
-    "Question",
-    "Record",
-    "Results",
-    "Source",
-    "State",
-    "Target",
-    "as_directions",
-    "as_outcome",
-    "as_reason",
-    "as_renamed",
-    "as_so_far",
-    "as_texts",
-    "completed",
-    "failure",
-    "in_names",
-    "is_measured",
-    "without_formulas",
-]
+from emo.question._results import Performance, ResultTable, shadow_notice

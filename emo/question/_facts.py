@@ -4,12 +4,16 @@ import json
 import math
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from emo._checks import as_number, as_record, listed, near, shown, suggestion
+from emo._checks import about, as_number, as_record, listed, near, shown, suggestion
+from emo._types import Floats
 from emo.errors import InputError
+from emo.formulas import interpolate
+from emo.question._curves import Curve, ToldCurve, as_trace
 from emo.question._question import Question
 
 ERROR_SUFFIX = "_stderr"  # drag_stderr is the standard error of drag
@@ -66,15 +70,18 @@ class Record(NamedTuple):
     as_run: dict[str, Any] | None = None  # `params` as stored, where `under` has changed them
 
     def under(self, question: Question) -> "Record":
-        """In today's names, with each variable that came later, and none that is inactive."""
+        """In today's names, with each variable that came later, and none that is inactive.
+
+        A variable that is measured has the value that the result holds, if any.
+        """
         renamed, outcome = question.renamed, self.outcome
-        if not renamed and not question.so_far and not question.space.conditions:
+        if not (renamed or question.so_far or question.space.conditions or question.measured):
             return self
         values, errors = in_names(outcome.values, renamed), in_names(outcome.errors, renamed)
+        found = {n: float(values[n]) for n in question.measured if is_measured(values.get(n))}
+        params = question.so_far | in_names(self.params, renamed) | found
         return self._replace(
-            params=question.space.without_inactive(
-                question.so_far | in_names(self.params, renamed)
-            ),
+            params=question.space.without_inactive(params),
             outcome=outcome._replace(values=values, errors=errors),
             as_run=self.params,
         )
@@ -88,6 +95,11 @@ def in_names(values: Mapping[Any, Any], renamed: Mapping[str, str]) -> dict[Any,
 def is_measured(value: object) -> bool:
     """Whether a stored value is a number to compute with."""
     return isinstance(value, int | float) and abs(value) <= sys.float_info.max
+
+
+def is_result(value: object) -> bool:
+    """Whether it is such a number, or a curve."""
+    return isinstance(value, ToldCurve) or is_measured(value)
 
 
 def as_outcome(
@@ -105,7 +117,9 @@ def as_outcome(
     `optional`. They are the question's outputs when the work was handed out. With `lenient`, for
     when nobody is there to correct it, an odd extra is kept as text.
     """
-    expected = question.outputs if expected is None else expected
+    expected = question.needed if expected is None else expected
+    if len(expected) == 1 and expected[0] in question.curves and _is_bare_curve(values):
+        values = [values]
     given = in_names(as_record("The result", values, expected), question.renamed)
     wanted = [question.renamed.get(name, name) for name in expected]
     for name in wanted:
@@ -116,10 +130,20 @@ def as_outcome(
                 + (f", but has {shown(other)}" if other else "")
                 + f". It needs {listed(wanted)}, with None for what was not measured."
             )
-    needed = {name: _as_float(name, given[name]) for name in wanted if name in given}
+    traces, refusals = _as_traces(question.curves, given, lenient)
+    needed = {n: traces[n] if n in traces else _as_float(n, given[n]) for n in wanted if n in given}
     others = {str(k) if lenient else k: v for k, v in given.items() if k not in needed}
-    told = needed | {key: _as_json(key, value, lenient) for key, value in others.items()}
-    if broken := [f"{n} = {v}" for n, v in needed.items() if v is not None and not is_measured(v)]:
+    if not lenient:
+        others |= {
+            name: _as_float(name, given[name]) for name in question.measured if name in given
+        }
+    told = needed | {k: traces.get(k) or _as_json(k, v, lenient) for k, v in others.items()}
+    if refused := [refusals[name] for name in needed if name in refusals]:
+        return Outcome("failed", told, f"unreadable result: {refused[0]}")
+    broken = [f"{n} = {v}" for n, v in needed.items() if v is not None and not is_result(v)]
+    if broken := broken + [
+        f"{n} {v.flaw}" for n, v in needed.items() if isinstance(v, ToldCurve) and v.flaw
+    ]:
         return Outcome("failed", told, f"non-finite value: {', '.join(broken)}")
     if wanted and not optional and all(value is None for value in needed.values()):
         return Outcome("failed", told, "no output was measured")
@@ -134,14 +158,59 @@ def without_formulas(question: Question, params: Mapping[str, Any], outcome: Out
     """
     values = dict(outcome.values)
     for name in [n for n in values if n in question.formulas or n in question.columns]:
-        formula, given = question.expression(name), outcome.values
-        numbers = {n: given[n] if is_measured(given.get(n)) else math.nan for n in formula.names}
+        formula = question.expression(name)
+        numbers = {n: _number_in(question, outcome.values, n) for n in formula.names}
         told, computed = values[name], float(formula.value(numbers | question.space.filled(params)))
         if told is None or (
             isinstance(told, int | float) and np.isclose(told, computed, 1e-12, 0, equal_nan=True)
         ):
             del values[name]
     return outcome._replace(values=values)
+
+
+def values_on(curve: Curve, stored: Any) -> Floats:
+    """A stored value at the curve's own positions. It may be from before the curve was declared."""
+    with suppress(InputError):
+        if isinstance(stored, ToldCurve | list | dict):
+            return as_trace(curve, stored).on(curve)
+    return np.full(len(curve.x), np.nan)
+
+
+def _number_in(question: Question, values: Mapping[str, Any], name: str) -> float:
+    """An output or a functional of one result."""
+
+    def at(key: str, positions: Floats) -> Floats:
+        curve = question.curves[key]
+        return interpolate(values_on(curve, values.get(key)), curve.x, positions, curve.log_x)
+
+    if name in question.functionals:
+        return float(question.functionals[name].value(at))
+    return values[name] if is_measured(values.get(name)) else math.nan
+
+
+def _is_bare_curve(values: Any) -> bool:
+    """Whether a study's only output was told as it is, and not in a dict or a list of one."""
+    return isinstance(values, list | tuple | np.ndarray) and np.iterable(values) and len(values) > 1
+
+
+def _as_traces(
+    curves: Mapping[str, Curve], given: Mapping[Any, Any], lenient: bool
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The curves among the values, and why any was refused. Such a one is kept as plain data."""
+    traces: dict[str, Any] = {}
+    refusals = {}
+    for name in (name for name in curves if given.get(name) is not None):
+        try:
+            with about(f"The curve {shown(name)}"):
+                traces[name] = as_trace(curves[name], given[name])
+        except InputError as error:
+            if isinstance(given[name], float) and not math.isfinite(given[name]):
+                traces[name] = given[name]  # which fails the trial, as it does for a number
+            elif lenient:
+                traces[name], refusals[name] = _as_json(name, given[name], lenient), str(error)
+            else:
+                raise
+    return traces, refusals
 
 
 def failure(reason: object) -> Outcome:
@@ -180,6 +249,8 @@ def completed(before: Outcome, outcome: Outcome) -> Outcome | None:
 
 
 def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, ToldCurve) or isinstance(second, ToldCurve):
+        return bool(first == second)
     return bool(first == second) or json.dumps(first) == json.dumps(second)
 
 
@@ -196,6 +267,11 @@ def _as_errors(question: Question, told: dict[str, Any], given: dict[Any, Any]) 
     for name, error in in_names(given, question.renamed).items():
         if error is None or (name in told and told[name] is None):
             continue
+        if name in question.curves:
+            raise InputError(
+                f"errors names the curve {shown(name)}, and a curve takes none. If it holds noise, "
+                "set the strategy's option noisy to true."
+            )
         if name in question.formulas:
             raise InputError(f"errors names the formula {shown(name)}. Give those of its outputs.")
         if name not in measured:
@@ -222,11 +298,15 @@ def _as_float(name: str, value: Any) -> float | None:
         return math.inf
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{shown(name)} must be a number; got {shown(value)}.")
+    is_row = isinstance(value, list | tuple | np.ndarray | ToldCurve)
+    remedy = " If it is a curve, declare it under `outputs`." * is_row
+    raise InputError(f"{shown(name)} must be a number; got {shown(value)}.{remedy}")
 
 
 def _as_json(name: Any, value: Any, lenient: bool) -> Any:
     def plain(item: Any) -> Any:
+        if isinstance(item, ToldCurve):
+            return item.as_lists()
         return item.tolist() if hasattr(item, "tolist") else item.__fspath__()
 
     try:

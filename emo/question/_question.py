@@ -23,8 +23,10 @@ from emo._checks import (
 )
 from emo._types import Floats, Mask
 from emo.errors import InputError
-from emo.formulas import FALSE, TRUE, Band, Expression, apply, bands, number
-from emo.space import Catalogue, Rows, Space, Variable, as_choice, as_variables, scope_of
+from emo.formulas import FALSE, TRUE, Band, CurveSymbol, Expression, apply, bands, names_in, number
+from emo.question._curves import Curve, digest_of
+from emo.question._data import Data, check_units
+from emo.space import Catalogue, Real, Rows, Space, Variable, as_choice, as_variables, scope_of
 
 MAX_OBJECTIVES = 20
 MAX_CONSTRAINTS = 1_000
@@ -74,7 +76,9 @@ Direction = str | Target  # "min", "max" or "learn"
 class Question:
     """The parts of a question, checked against each other. `Study` describes the arguments.
 
-    Every name that is neither a variable nor a formula is an output of the simulator.
+    Every name that is neither a variable nor a formula is an output of the simulator. `outputs`
+    lists the numbers that are modelled, among them the `functionals` of curves. `needed` lists what
+    the simulator gives: the other numbers, and the curves that those rest on.
     """
 
     def __init__(
@@ -87,10 +91,18 @@ class Question:
         outputs: Any = None,
         so_far: Any = None,
         renamed: Any = None,
+        data: Any = None,
     ) -> None:
         variables = as_variables(variables)
-        self._scope = scope = scope_of(variables, formulas)
-        self.formulas = {key: term.or_undefined() for key, term in scope.formulas.items()}
+        self.declared = _as_declared(outputs, variables)
+        self.curves = {key: c for key, c in self.declared.items() if isinstance(c, Curve)}
+        self.data = _as_data(data, {*variables, *self.declared})
+        self._scope = scope = scope_of(variables, formulas, symbols_of(self.curves, self.data))
+        self.functionals = scope.curves.functionals
+        terms = scope.formulas.items()
+        self.formulas = {
+            k: t.or_undefined() for k, t in terms if not scope.curves.is_curve(t.value)
+        }
         self.formula_texts = {
             key: text if isinstance(text, str) else float(text)
             for key, text in (formulas or {}).items()
@@ -110,13 +122,19 @@ class Question:
 
         mentioned = [n for loss in self.losses for n in loss.names]
         mentioned += [n for part in self.modelled for n in part.written]
+        # A further functional of the same curves needs no more from the simulator.
+        used = {*self.sources_of(mentioned)}
+        further = [n for formula in self.formulas.values() for n in formula.among(self.functionals)]
+        further = [n for n in further if {*self.sources_of([n])} <= used]
         self.outputs = [n for n in dict.fromkeys(mentioned) if n not in variables]
         if self.learns and not all(loss.among(self.outputs) for loss in self.losses):
             raise InputError(
                 "The goal 'learn' is for outputs and their formulas. Remove the others."
             )
-        self.quantities = list(dict.fromkeys([*self.objectives, *self.outputs]))
-        self.declared = _as_declared(outputs, variables)
+        self.predicted = list(dict.fromkeys([*self.outputs, *further]))
+        self.needed = self.sources_of(self.outputs)
+        check_units(self.functionals, self.curves, self.data)
+        self.quantities = list(dict.fromkeys([*self.objectives, *map(self.alias, self.outputs)]))
         self.so_far = as_so_far(so_far)
         self.renamed = as_renamed(renamed)
 
@@ -126,6 +144,19 @@ class Question:
         return bands(self.modelled, self.outputs)
 
     @cached_property
+    def tolerances(self) -> dict[str, float]:
+        """Those that are given, by variable."""
+        variables = self.space.variables.items()
+        return {key: v.tolerance for key, v in variables if isinstance(v, Real) and v.tolerance}
+
+    @cached_property
+    def measured(self) -> list[str]:
+        """The variables that nobody chooses."""
+        return [
+            key for key, v in self.space.variables.items() if isinstance(v, Real) and v.measured
+        ]
+
+    @cached_property
     def known(self) -> dict[str, Expression]:
         """The formulas of variables alone."""
         return {key: f for key, f in self.formulas.items() if self._scope.is_known(f)}
@@ -133,15 +164,18 @@ class Question:
     @cached_property
     def predictable(self) -> list[str]:
         """The `quantities`, and the formulas that rest on nothing else."""
-        modelled = {*self.outputs, *self.space.variables}
+        modelled = {*self.predicted, *self.space.variables}
         formulas = [key for key, formula in self.formulas.items() if set(formula.names) <= modelled]
         return list(dict.fromkeys([*self.quantities, *formulas]))
 
     @cached_property
     def columns(self) -> dict[str, Expression]:
-        """The objectives that are a catalogue's column, which a trial shows like a formula."""
+        """What a trial shows like a formula: functionals, and objectives from a catalogue."""
         keys = (key for key in self.objectives if key not in self.space.variables)
-        return {key: self.expression(key) for key in keys if self._scope.symbol(key)}
+        shown_too = (key for key in self.quantities if key in self.functionals)
+        return {
+            key: self.expression(key) for key in [*filter(self._scope.symbol, keys), *shown_too]
+        }
 
     @cached_property
     def catalogues(self) -> dict[str, Rows]:
@@ -163,6 +197,23 @@ class Question:
     def held(self) -> dict[str, Any]:
         """The former variables, with the values at which the simulator now stays."""
         return {key: v for key, v in self.so_far.items() if key not in self.space.variables}
+
+    @cached_property
+    def arrays(self) -> dict[str, Floats]:
+        """Those of the curves and the data, by the digests with which `describe` names them."""
+        parts = (part for data in self.data.values() for part in (data.x, data.y, data.error))
+        every = [*(curve.x for curve in self.curves.values()), *parts]
+        return {digest_of(array): array for array in every if array is not None}
+
+    def sources_of(self, names: Iterable[str]) -> list[str]:
+        """The names, with each functional's curves in its place."""
+        each = (self.functionals[n].rests_on if n in self.functionals else [n] for n in names)
+        return list(dict.fromkeys(name for sources in each for name in sources))
+
+    def alias(self, key: str) -> str:
+        """What users call an output: for a functional, a formula that is no more than it."""
+        formulas = self.formulas.items() if key in self.functionals else ()
+        return next((name for name, formula in formulas if formula.leaf == key), key)
 
     def expression(self, key: str) -> Expression:
         """A formula, a variable, a catalogue's column or an output by its name."""
@@ -192,7 +243,7 @@ class Question:
             )
         return known
 
-    def judge(self, columns: Mapping[str, Any], n: int) -> tuple[Floats, Mask]:
+    def evaluate(self, columns: Mapping[str, Any], n: int) -> tuple[Floats, Mask]:
         """For n rows of variables and outputs: the minimised objectives, NaN where undefined, and
         which rows have them all and meet the constraints on outputs.
         """
@@ -230,7 +281,7 @@ class Question:
 
     def label(self, key: str) -> str:
         """What to call it for the eye: its label, or else its name."""
-        return next((part.label for part in self._captions(key) if part.label), key)
+        return next((part.label for part in self._captions(key) if part.label), self.alias(key))
 
     def title(self, key: str) -> str:
         """The label with the unit."""
@@ -252,7 +303,11 @@ class Question:
         variables = self.space.variables.items()
         optional = {
             "formulas": [list(pair) for pair in self.formula_texts.items()],
-            "outputs": {key: vars(output) for key, output in self.declared.items()},
+            "outputs": {
+                key: output._description() if isinstance(output, Curve) else vars(output)
+                for key, output in self.declared.items()
+            },
+            "data": {key: data._description() for key, data in self.data.items()},
             "so_far": self.so_far,
             "renamed": self.renamed,
         }
@@ -266,12 +321,19 @@ class Question:
         } | {key: value for key, value in optional.items() if value}
 
     def _captions(self, key: str) -> list[Any]:
+        key = self.alias(key)
         parts = self.space.variables.get(key), self.declared.get(key), self.directions.get(key)
         return [part for part in parts if hasattr(part, "unit")]
 
     def _loss(self, key: str) -> Expression:
         with about(f"Objective {shown(key)}"):
             quantity, direction = self.expression(key), self.directions[key]
+        is_text = not key.isidentifier() and self.curves.keys() & {*names_in(key)}
+        if self._scope.curves.is_curve(quantity) or (is_text and key not in self.formulas):
+            raise InputError(
+                f"Objective {shown(key)} must name one number. Make a formula that takes it from "
+                "the curve, such as 'max(gain[2:])' or 'misfit(current, measured)', and name that."
+            )
         if self.presence(key) is not TRUE:
             inactive = next(n for n in quantity.names if n in self._scope.conditions)
             when = self._scope.variables[inactive].when
@@ -284,6 +346,14 @@ class Question:
         if isinstance(direction, Target):
             return apply("abs", apply("-", quantity, number(direction.value)))
         return apply("negative", quantity) if direction == "max" else quantity
+
+
+def symbols_of(
+    outputs: Mapping[str, Output | Curve], data: Mapping[str, Data]
+) -> dict[str, CurveSymbol]:
+    """The curves and the data, as formulas know them."""
+    curves = {key: CurveSymbol(c.x, c.log_x) for key, c in outputs.items() if isinstance(c, Curve)}
+    return curves | {key: CurveSymbol(d.x, False, d.y, d.error) for key, d in data.items()}
 
 
 def as_directions(objectives: Any) -> dict[str, Direction]:
@@ -344,16 +414,28 @@ def as_renamed(given: Any) -> dict[str, str]:
         return {as_name(old): as_name(new) for old, new in _items(given, "{'w': 'width'}")}
 
 
-def _as_declared(given: Any, variables: Mapping[str, Variable]) -> dict[str, Output]:
+def _as_declared(given: Any, variables: Mapping[str, Variable]) -> dict[str, Output | Curve]:
     example = "{'drag': emo.Output(unit='N')}"
     with about("outputs"):
         declared = {as_name(key): output for key, output in _items(given, example)}
         for key, output in declared.items():
-            if not isinstance(output, Output):
+            if not isinstance(output, Output | Curve):
                 raise InputError(f"expected a dict, such as {example}; got {shown(output)}.")
             if key in variables:
                 raise InputError(f"{shown(key)} is a variable. Give its unit and label there.")
     return declared
+
+
+def _as_data(given: Any, taken: set[str]) -> dict[str, Data]:
+    example = "{'measured': emo.Data(x, y, error=0.01)}"
+    with about("data"):
+        found = {as_name(key): data for key, data in _items(given, example)}
+        for key, data in found.items():
+            if not isinstance(data, Data):
+                raise InputError(f"expected a dict, such as {example}; got {shown(data)}.")
+            if key in taken:
+                raise InputError(f"{shown(key)} is a variable or an output too. Rename one.")
+    return found
 
 
 def _items(given: Any, example: str) -> Sequence[tuple[Any, Any]]:

@@ -3,17 +3,35 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emo._checks import listed, shown
 from emo._types import Floats, Mask
-from emo.question._facts import PARTIAL, Record, is_measured
+from emo.formulas import interpolate
+from emo.pareto import non_dominated
+from emo.question._facts import PARTIAL, Record, is_measured, values_on
 from emo.question._question import Question
 
+_USUAL_SHARE = 0.25  # of the results, from which errors are the rule
 
-class Results:
+
+class Performance(NamedTuple):
+    """Each trial's minimised objectives and whether it is feasible, as told or as estimated."""
+
+    objectives: Floats
+    feasible: Mask
+
+    @property
+    def on_front(self) -> Mask:
+        """Which are feasible and non-dominated."""
+        front = self.feasible.copy()
+        front[self.feasible] = non_dominated(self.objectives[self.feasible])
+        return front
+
+
+class ResultTable:
     """Some trials as arrays. A value that is missing is NaN, as are all of a trial not done."""
 
     def __init__(self, question: Question, records: Sequence[Record]) -> None:
@@ -25,14 +43,38 @@ class Results:
         )
         self.levels = question.space.levels_at(self.points)
         self.true = self.levels == len(question.space.levels) - 1  # of the last level of fidelity
-        self.columns = _Columns(question, records)
+        self.curves = _Curves(question, records)
+        self.columns = _Columns(question, records, self.curves)
         self.outputs = {name: self.columns[name] for name in question.outputs}
-        self.objectives, self.feasible = self.judged({})
+        self.objectives, self.feasible = self.evaluated_with({})
 
     @cached_property
     def errors(self) -> dict[str, Floats]:
-        """The outputs' standard errors, which are 0 where none is known."""
-        errors = {name: np.zeros(len(self.records)) for name in self.outputs}
+        """The outputs' standard errors, which are 0 where none is known or assumed."""
+        errors = {name: np.nan_to_num(told) for name, told in self.told_errors.items()}
+        for name, rows, assumed in self.assumed_errors:
+            errors[name][rows] = assumed
+        return errors
+
+    @cached_property
+    def assumed_errors(self) -> list[tuple[str, Mask, float]]:
+        """An output's results without an error, on a level where others have one, and theirs.
+
+        That is the median of the others'. Where only a few have one, those are the exceptions.
+        """
+        found = []
+        for name, told in self.told_errors.items():
+            for level in np.unique(self.levels[told > 0]):
+                own = np.isfinite(self.outputs[name]) & (self.levels == level)
+                if (lacking := own & np.isnan(told)).any():
+                    is_usual = (own & (told > 0)).sum() >= _USUAL_SHARE * own.sum()
+                    found.append((name, lacking, is_usual * np.median(told[own & (told > 0)])))
+        return found
+
+    @cached_property
+    def told_errors(self) -> dict[str, Floats]:
+        """NaN where there is none."""
+        errors = {name: np.full(len(self.records), np.nan) for name in self.outputs}
         for row, record in enumerate(self.records):
             for name, error in record.outcome.errors.items():
                 if name in errors and not np.isnan(self.outputs[name][row]):
@@ -68,7 +110,7 @@ class Results:
         return eligible
 
     @cached_property
-    def in_vain(self) -> Mask:
+    def unusable(self) -> Mask:
         """Which failed, gave only part of what was asked of them, or make a formula undefined."""
         asked = self._mask([record.source != "add" for record in self.records])
         return ~self.done | (asked & self._unmeasured) | (self.complete & ~self.defined)
@@ -78,12 +120,12 @@ class Results:
         """Which points need no second trial. One run before an output was wanted may have one."""
         return self.inside & (~self.done | self.complete | self._unmeasured)
 
-    def judged(self, outputs: Mapping[str, Floats]) -> tuple[Floats, Mask]:
-        """The minimised objectives and which trials are feasible, with some outputs replaced."""
-        columns = _Columns(self.question, self.records, {**self.columns, **outputs})
-        objectives, holds = self.question.judge(columns, len(self.records))
+    def evaluated_with(self, outputs: Mapping[str, Floats]) -> Performance:
+        """With some outputs replaced."""
+        columns = _Columns(self.question, self.records, self.curves, {**self.columns, **outputs})
+        objectives, holds = self.question.evaluate(columns, len(self.records))
         objectives[~self.done] = np.nan
-        return objectives, holds & self.eligible
+        return Performance(objectives, holds & self.eligible)
 
     def formulas_at(self, row: int) -> dict[str, float | None]:
         """A result's formulas, with None for one that lacks an output or an active variable."""
@@ -100,7 +142,7 @@ class Results:
             return outcome.reason
         if not self.complete[row]:
             missing = [name for name, values in self.outputs.items() if np.isnan(values[row])]
-            return outcome.reason or f"{PARTIAL}: it lacks {listed(missing)}"
+            return outcome.reason or f"{PARTIAL}: {self._lack(row, missing)}"
         for name in () if self.defined[row] else question.used_formulas:
             if not np.isfinite(value := self.formulas[name][row]):
                 return f"undefined formula: {name} = {question.formula_texts[name]} gives {value}"
@@ -114,6 +156,22 @@ class Results:
             name = question.objectives[np.isnan(self.objectives[row]).argmax()]
             return f"undefined objective: {name}"
         return next((reason for reason, rows in self._unmet if rows[row]), None)
+
+    def _lack(self, row: int, missing: list[str]) -> str:
+        """Why a result has no value for these outputs."""
+        question, values = self.question, self.records[row].outcome.values
+        if absent := [
+            n for n in question.sources_of(missing) if n in missing or values.get(n) is None
+        ]:
+            return f"it lacks {listed(absent)}"
+        for name in question.sources_of(missing[:1]):
+            x = question.curves[name].x
+            if len(known := x[~np.isnan(self.curves[name][row])]) < len(x):
+                reach = (
+                    f"x from {known[0]:.6g} to {known[-1]:.6g}" if len(known) else "none of its x"
+                )
+                return f"{shown(name)} covers {reach}, which gives no {missing[0]}"
+        return f"{missing[0]} has no value"
 
     @cached_property
     def _unmet(self) -> list[tuple[str, Mask]]:
@@ -144,7 +202,8 @@ class Results:
         unmeasured = np.zeros(len(self.records), dtype=bool)
         for row in np.flatnonzero(self.done & ~self.complete).tolist():
             values = self.records[row].outcome.values
-            unmeasured[row] = any(not is_measured(values.get(n, 0)) for n in self.outputs)
+            lacking = [name for name, column in self.outputs.items() if np.isnan(column[row])]
+            unmeasured[row] = any({*self.question.sources_of([n])} <= {*values} for n in lacking)
         return unmeasured
 
     @staticmethod
@@ -152,15 +211,61 @@ class Results:
         return np.array(flags, dtype=bool)
 
 
+def shadow_notice(question: Question, records: Sequence[Record]) -> str | None:
+    """What to tell the user, if results hold other values under the name of a variable in use."""
+    used = {name for loss in question.losses for name in loss.names}
+    used |= {
+        name for limit in (*question.space.constraints, *question.modelled) for name in limit.names
+    }
+    for name in (name for name in question.space.variables if name in used):
+        if any(_differs(record, name) for record in records):
+            return (
+                f"The simulator returns its own {shown(name)}, which differs from the variable of "
+                "that name. The objectives and constraints use the variable. To use the "
+                "simulator's value, give that output another name."
+            )
+    return None
+
+
+def _differs(record: Record, name: str) -> bool:
+    """By more than a solver's rounding when it prints its input."""
+    told, given = record.outcome.values.get(name, ""), record.params.get(name, "")
+    return is_measured(told) and is_measured(given) and not math.isclose(told, given, rel_tol=1e-2)
+
+
+class _Curves(dict[str, Floats]):
+    """Each curve as (n, m) on its own x, read on first use."""
+
+    def __init__(self, question: Question, records: Sequence[Record]) -> None:
+        self._curves, self._outcomes = question.curves, [record.outcome for record in records]
+
+    def __missing__(self, name: str) -> Floats:
+        curve, told = (
+            self._curves[name],
+            (o.values.get(name) if o.state == "done" else None for o in self._outcomes),
+        )
+        self[name] = np.reshape([values_on(curve, each) for each in told], (-1, len(curve.x)))
+        return self[name]
+
+    def at(self, name: str, positions: Floats) -> Floats:
+        """(n, p)."""
+        return interpolate(self[name], self._curves[name].x, positions, self._curves[name].log_x)
+
+
 class _Columns(dict[str, Floats]):
     """The variables and the outputs by name, each read on first use. Text stays as objects."""
 
-    def __init__(self, question: Question, records: Sequence[Record], known: Any = ()) -> None:
+    def __init__(
+        self, question: Question, records: Sequence[Record], curves: _Curves, known: Any = ()
+    ) -> None:
         super().__init__(known)
         self._variables, self._records = question.space.variables, records
+        self._functionals, self._curves = question.functionals, curves
 
     def __missing__(self, name: str) -> Floats:
-        if name in self._variables:
+        if name in self._functionals:
+            cells = self._functionals[name].value(self._curves.at).tolist()
+        elif name in self._variables:
             cells = [record.params.get(name, math.nan) for record in self._records]
             if not self._variables[name]._numeric():
                 self[name] = np.fromiter(cells, object, len(cells))

@@ -75,7 +75,7 @@ class Designs(Analysis):
         snapshot, question, space = self._snapshot, self._question, self._question.space
         names = [name for name in question.predictable if name not in space.variables]
         mean, std = snapshot.predict(params, names, outside=True)
-        values = snapshot.models.likeliest(space.locate([params], {}).block) | space.filled(params)
+        values = snapshot.models.modes(space.locate([params], {}).block) | space.filled(params)
         settings = zip(space.variables, cells_of(space, params), strict=True)
         cells = {name: self.text(name, cell) for name, cell in settings}
         for name, m, s in zip(names, mean[0].tolist(), std[0].tolist(), strict=True):
@@ -86,7 +86,7 @@ class Designs(Analysis):
             margin, truth = (part.value(values).item() for part in (each.margin, each.truth))
             cells[f"margin of {each.text}"] = margin_text(margin, truth != 0)
             broken += [each.text] * (truth == 0)
-        y = question.judge(values, 1)[0][0] * question.signs
+        y = question.evaluate(values, 1)[0][0] * question.signs
         return {"named": list(cells.items()), "y": [*map(_finite, y.tolist())], "broken": broken}
 
     @cached_property

@@ -72,7 +72,7 @@ def levels(snapshot: Snapshot, context: Context) -> Section | None:
             each.level,
             each.results,
             "" if np.isnan(each.correlation) else f"{each.correlation:.3f}",
-            float(f"{np.sqrt(np.mean((each.cheap - each.true) ** 2)):.3g}"),
+            float(f"{np.hypot.reduce(each.cheap - each.true) / len(each.true) ** 0.5:.3g}"),
             f"{each.weight:.3g}" if each.weight else "0: not used",
         ]
         for name, agreements in found.items()
@@ -154,6 +154,8 @@ def _verdict(check: Validation) -> str:
 
 
 def _warnings(snapshot: Snapshot) -> list[str]:
+    from emo.models import caveats  # which loads SciPy and numba
+
     checks = Diagnostics.of(snapshot).validations
     warnings = [
         f"The model of {snapshot.question.label(name)} is poor: it explains "
@@ -161,14 +163,7 @@ def _warnings(snapshot: Snapshot) -> list[str]:
         "better designs. Run more trials, or look for noise or jumps in it."
         for name in poor_models(snapshot)
     ]
-    warnings += [
-        f"The model of {snapshot.question.label(name)} leaves out "
-        f"{'trials' if len(ids) > 1 else 'trial'} {listed(ids)}, far from all other results for no "
-        "reason that the variables show. If such a value is true, the model is wrong near it. If "
-        "it is not, withdraw the trial."
-        for name in snapshot.question.outputs
-        if (ids := snapshot.outliers(name))
-    ]
+    warnings += [c for name in snapshot.question.outputs for c in caveats(snapshot.models, name)]
     warnings += filter(
         None, map(snapshot.models.noise_notice, snapshot.question.outputs[:MOST_OUTPUTS])
     )

@@ -7,6 +7,7 @@ from emo._checks import with_unit
 from emo.analysis import Margins, by_reason
 from emo.pareto import desirability
 from emo.plot import drawable
+from emo.question import shadow_notice
 from emo.report._designs import Designs, margin_text
 from emo.report._parts import (
     Context,
@@ -18,7 +19,7 @@ from emo.report._parts import (
     which_trials,
     wide,
 )
-from emo.study import Snapshot, Trial, html_table, setup_changes, value_of
+from emo.study import Gains, Snapshot, Trial, html_table, setup_changes, value_of
 from emo.tables import counted
 
 _MOST_NOTES, _MOST_LINKS = 8, 100
@@ -39,7 +40,7 @@ def summary(snapshot: Snapshot, context: Context) -> Section:
     cards = (f"<div><b>{n:,}</b>{labels.get(name, name)}</div>" for name, n in counts.items())
     html = f'<div class="cards">{"".join(cards)}</div>'
     if snapshot.front:
-        html += paragraph(snapshot.outlook(), "outlook") + _best(snapshot)
+        html += paragraph(Gains.of(snapshot).history(), "outlook") + _best(snapshot)
         if snapshot.is_estimated:
             html += paragraph(snapshot.robust_notice() or _NOISE, "warning")
     elif question.learns and snapshot.done:
@@ -52,6 +53,8 @@ def summary(snapshot: Snapshot, context: Context) -> Section:
         html += paragraph(f"Formulas: {'; '.join(formulas)}", "note")
     if question.constraints:
         html += paragraph(f"Constraints: {'; '.join(question.constraints)}", "note")
+    if shadowed := shadow_notice(question, snapshot.results.records):
+        html += paragraph(shadowed, "warning")
     for change in setup_changes(snapshot.records):
         html += paragraph(f"The results mix different set-ups of the solver: {change}.", "warning")
     if barred := [
@@ -115,7 +118,7 @@ def limits(snapshot: Snapshot, context: Context) -> Section | None:
 
 
 def progress(snapshot: Snapshot, context: Context) -> Section | None:
-    """The hypervolume against the evaluations."""
+    """Whether more trials are likely to pay, and the hypervolume against the evaluations."""
     if not snapshot.front:
         return None
     corner = ", ".join(
@@ -124,6 +127,8 @@ def progress(snapshot: Snapshot, context: Context) -> Section | None:
     )
     note = f"The hypervolume is the space between the front and the reference point {corner}."
     html = paragraph(note, "note") if len(snapshot.question.objectives) > 1 else ""
+    if outlook := Gains.of(snapshot).outlook():
+        html = paragraph(outlook, "outlook") + html
     figures = {"history": plain(plot.history(snapshot))}
     return Section("progress", "Progress", html + place("history"), figures)
 

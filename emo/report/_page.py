@@ -14,7 +14,8 @@ from typing import Any
 from emo._progress import progress_bar
 from emo._version import __version__
 from emo.errors import InputError
-from emo.report import _choice, _findings, _overview, _what_if
+from emo.export import javascript_tables
+from emo.report import _choice, _curves, _findings, _overview, _what_if
 from emo.report._parts import Context, Section
 from emo.study import Snapshot, Study, as_path, snapshot_of
 from emo.tables import check_destination, write_whole
@@ -24,14 +25,15 @@ Builder = Callable[[Snapshot, Context], Section | None]
 # The first need only the results, and are quick. The others wait for models or hypervolumes.
 _OF_RESULTS: Sequence[Builder] = (
     *(_overview.summary, _choice.choose, _choice.compare),
-    *(_overview.limits, _overview.failures),
+    *(_curves.curves, _overview.limits, _overview.failures),
 )
 _OF_MODELS: Sequence[Builder] = (
-    *(_what_if.what_if, _what_if.tolerances, _overview.progress),
+    *(_curves.calibration, _what_if.what_if, _what_if.tolerances, _overview.progress),
     *(_findings.trust, _findings.levels, _findings.causes),
 )
 ORDER = (  # with the dashboard's own "now", "workers" and "queue"
-    *("now", "summary", "choose", "compare", "limits", "whatif", "queue", "tolerances"),
+    *("now", "summary", "calibration", "choose", "compare", "curves"),
+    *("limits", "whatif", "queue", "tolerances"),
     *("progress", "workers", "trust", "levels", "causes", "failures"),
 )
 _SCRIPTS = ("dom", "figures", "table", "parallel", "choice", "compare", "models", "whatif", "page")
@@ -92,6 +94,7 @@ def page(title: str, sections: list[Section], live: str | None = None) -> bytes:
     if live or any(section.figures or section.data for section in sections):
         scripts = [
             get_plotlyjs(),
+            javascript_tables(),
             *(asset(f"{name}.js") for name in _SCRIPTS),
             *filter(None, [live]),
         ]

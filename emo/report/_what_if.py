@@ -14,7 +14,6 @@ from emo.question import is_measured
 from emo.report._designs import Designs, number, values_of
 from emo.report._findings import LEAST_RESULTS, likeliest_choices, poor_models
 from emo.report._parts import Context, Section, paragraph, wide
-from emo.strategy import modelling_options, tolerances_of
 from emo.study import Snapshot, Trial, html_table, scatter_table, scatter_verdict, value_of
 from emo.tables import counted
 
@@ -50,7 +49,12 @@ def what_if(snapshot: Snapshot, context: Context) -> Section | None:
     requirements = Margins.of(snapshot).requirements
     models = for_page(snapshot.models, names, [(r.truth, r.margin) for r in requirements], starts)
     if models is None:
-        note = "The models of this study are code, which a page cannot run. Use emo predict."
+        which = (
+            "of curves are too large for a page"
+            if question.curves
+            else "of this study are code, which a page cannot run"
+        )
+        note = f"The models {which}. Use emo predict."
         return Section("whatif", "What if", paragraph(note, "note"), data=data)
     poor = poor_models(snapshot)
     for name, quantity in zip(names, models["quantities"], strict=True):
@@ -78,12 +82,14 @@ def what_if(snapshot: Snapshot, context: Context) -> Section | None:
 def tolerances(snapshot: Snapshot, context: Context) -> Section | None:
     """The chosen design's scatter. A large study has it for the likeliest choices only."""
     question = snapshot.question
-    if not snapshot.front or not tolerances_of(question) or snapshot.models.fewest < LEAST_RESULTS:
+    if not snapshot.front or not question.tolerances or snapshot.models.fewest < LEAST_RESULTS:
         return None
-    predictions = (1 + len(tolerances_of(question))) * max(len(question.outputs), 1)
+    predictions = (1 + len(question.tolerances)) * max(len(question.outputs), 1)
     room = _SCATTER_WORK // (predictions * max(Diagnostics.of(snapshot).samples, 100) ** 2)
-    trials = likeliest_choices(snapshot)[: min(max(room, 1), _MOST_SCATTERS)]
-    found = {t.id: _scatter(snapshot, t) for t in trials if snapshot.standing(t) != "outside"}
+    trials = [t for t in likeliest_choices(snapshot) if snapshot.question.space.holds(t.params)]
+    trials = trials[: min(max(room, 1), _MOST_SCATTERS)]
+    with warnings.catch_warnings(action="ignore"):  # the page says it
+        found = {t.id: _scatter(snapshot, t) for t in trials}
     html = f'<div id="scatter" data-scripted>{found[snapshot.trial().id]}</div>'
     html += paragraph(
         "These figures come from the models, whose own deviation is listed apart. A share is the "
@@ -109,16 +115,13 @@ def _promise(snapshot: Snapshot, expected: Expected) -> str:
     if len(question.objectives) == 1:
         value = Designs.of(snapshot).text(question.objectives[0], expected.y[0, 0].item())
         note = f"The green circle is the best value that the models expect, {value}."
-    elif (
-        len(question.objectives) <= _MOST_MEASURED
-        and not modelling_options(snapshot.definition.strategy).robust
-    ):
+    elif len(question.objectives) <= _MOST_MEASURED and snapshot.model_options.chance is None:
         both = np.vstack([snapshot.front_records[1], expected.y * question.signs])
         if (now := snapshot.hypervolume()) > 0:
             gain = hypervolume(both, snapshot.corner()) / now - 1
             share = f"{gain:.1%}" if gain >= 1e-3 else "under 0.1%"
             note += f" It would add {share} to the hypervolume."
-    if tolerances_of(question):
+    if question.tolerances:
         note += " It is of exact designs, without their tolerances."
     if poor := poor_models(snapshot):
         note += f" Do not rely on it: the model of {listed(map(question.label, poor))} is poor."

@@ -13,14 +13,4 @@ from emo.running._workers import MAX_RETRIES, MAX_WORKERS, Workers
 if TYPE_CHECKING:
     from emo.running._progress import show_progress
 
-__all__ = [
-    "MAX_RETRIES",
-    "MAX_WORKERS",
-    "Loop",
-    "Workers",
-    "exits_as_interruptions",
-    "only_run",
-    "show_progress",
-]
-
 __getattr__ = on_first_use(__name__, "_progress")

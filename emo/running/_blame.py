@@ -15,7 +15,7 @@ PAUSE = 0.5  # seconds before a repeat, in which a signal to every process reach
 MOST_SUSPECTS = 6  # so many in a row speak against the workers, and no longer against the points
 
 
-class Losses:
+class LostJobs:
     """The lost jobs of a run.
 
     Workers that are not `local` may be broken, or die of a neighbour's job. There a job under which
@@ -46,9 +46,8 @@ class Losses:
     @property
     def comes_first(self) -> bool:
         """Whether new trials must wait."""
-        return (
-            self.has_repeats or self._is_alone or len(self._suspects) - self._ready >= MOST_SUSPECTS
-        )
+        waiting = len(self._suspects) - self._ready
+        return self.has_repeats or self._is_alone or waiting >= MOST_SUSPECTS
 
     def answered(self, job: Job, done: bool) -> None:
         """Note that a worker has seen this job through."""

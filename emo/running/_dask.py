@@ -22,7 +22,7 @@ def dask_client(executor: Any) -> Any:
     return client if hasattr(client, "scheduler_info") and hasattr(client, "submit") else None
 
 
-class Dask(Pool):
+class DaskPool(Pool):
     """The user's client, which stays open."""
 
     def __init__(self, task: Task, size: int | None, executor: Any) -> None:
@@ -59,7 +59,7 @@ class Dask(Pool):
         # Fetched at once, since a result that is only on its worker dies with it.
         return in_thread(lambda: self._fetch(future))
 
-    def tend(self, recall: bool) -> float:
+    def poll(self, recall: bool) -> float:
         if time.monotonic() >= self._next_look:
             self._next_look = time.monotonic() + _LOOK
             self._ask_for_workers()

@@ -22,7 +22,7 @@ def only_run(path: Path | None) -> Iterator[None]:
     with ExitStack() as stack:
         if path is not None:
             try:
-                lock = _system_lock if _has_flock(path.resolve().parent) else _signed_lock
+                lock = _file_lock if _has_flock(path.resolve().parent) else _pid_lock
                 stack.enter_context(lock(path))
             except OSError as error:
                 raise StorageError(
@@ -80,7 +80,7 @@ def _has_flock(folder: Path) -> bool:
 
 
 @contextmanager
-def _system_lock(path: Path) -> Iterator[None]:
+def _file_lock(path: Path) -> Iterator[None]:
     """The system frees it when the process dies."""
     import filelock
 
@@ -99,7 +99,7 @@ def _system_lock(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _signed_lock(path: Path) -> Iterator[None]:
+def _pid_lock(path: Path) -> Iterator[None]:
     """A file that names its owner, so that a later run on the same host can tell a stale one."""
     lock = Path(f"{path.resolve()}.owner")
     if _is_stale(lock):

@@ -11,7 +11,7 @@ from typing import Protocol
 from emo._jobs import Answer, Died, Job, Missing, Stopped
 from emo.errors import EmoError, SimulatorError, StorageError
 from emo.question import Outcome
-from emo.running._blame import PAUSE, Losses
+from emo.running._blame import PAUSE, LostJobs
 from emo.running._workers import Workers
 
 _REFILL = 2.0  # seconds between looks at a cluster, which may have grown
@@ -49,7 +49,7 @@ class Loop:
         self._dispatcher, self._workers, self._pool = dispatcher, workers, workers.pool
         self._running: dict[int, tuple[Job, Future[Answer]]] = {}  # by trial
         self._finished: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._losses = Losses(workers.are_local, has_results=dispatcher.tally()[0] > 0)
+        self._losses = LostJobs(workers.are_local, has_results=dispatcher.tally()[0] > 0)
         self._fault: SimulatorError | None = None  # raised once the running jobs have ended
 
     def run(self) -> bool:
@@ -88,7 +88,7 @@ class Loop:
 
     def _fill(self) -> bool:
         """Start jobs until the workers are busy or a limit is met. Says whether work remains."""
-        with _of_the_executor():
+        with _executor_errors():
             capacity = self._pool.size()
         while self._fault is None and len(self._running) < capacity and (job := self._next_job()):
             self._start(job)
@@ -105,7 +105,7 @@ class Loop:
         return self._dispatcher.next_job(len(self._running) + len(self._losses))
 
     def _start(self, job: Job) -> None:
-        with _of_the_executor():
+        with _executor_errors():
             future = self._pool.submit(job)
         self._running[job.trial] = job, future
         future.add_done_callback(lambda _: self._finished.put(job.trial))
@@ -116,8 +116,8 @@ class Loop:
         while self._finished.empty():
             if (left := until - time.monotonic()) <= 0:
                 return None
-            with _of_the_executor():
-                pause = self._pool.tend(self._is_winding_down and not self._workers.leave_running)
+            with _executor_errors():
+                pause = self._pool.poll(self._is_winding_down and not self._workers.leave_running)
             with suppress(queue.Empty):
                 return self._finished.get(timeout=min(pause, left))
         return self._finished.get()
@@ -191,7 +191,7 @@ def _answer(future: Future[Answer]) -> Answer:
 
 
 @contextmanager
-def _of_the_executor() -> Iterator[None]:
+def _executor_errors() -> Iterator[None]:
     try:
         yield
     except EmoError:

@@ -80,9 +80,9 @@ class Pool:
 
     def submit(self, job: Job) -> Future[Answer]:
         """Start a job. Its future raises Stopped if the job is lost."""
-        return _fulfilled(Future(), lambda: self._task(job), Exception)
+        return _resolved(Future(), lambda: self._task(job), Exception)
 
-    def tend(self, recall: bool) -> float:
+    def poll(self, recall: bool) -> float:
         """Look after the jobs, and with `recall` take back those that have not started.
 
         Returns the seconds until this is due again.
@@ -93,14 +93,14 @@ class Pool:
         """Let go of all that the run needed."""
 
 
-class Threads(Pool):
+class ThreadPool(Pool):
     """A thread for each job."""
 
     def submit(self, job: Job) -> Future[Answer]:
         return in_thread(lambda: self._task(job))
 
 
-class Processes(Pool):
+class ProcessPool(Pool):
     """Separate one-process executors, so that a crash or a time-out costs only its own trial."""
 
     def __init__(self, task: Task, size: int, timeout: float | None) -> None:
@@ -149,7 +149,7 @@ class Processes(Pool):
         return worker
 
 
-class Rounds(Pool):
+class PollingPool(Pool):
     """Looks at each of a program's jobs in turn, in the run's own thread.
 
     So a queue gets one request at a time, and nothing stirs once the run has returned.
@@ -165,7 +165,7 @@ class Rounds(Pool):
         self._advance(future, self._program._pursue(job, lambda: self._recalled))
         return future
 
-    def tend(self, recall: bool) -> float:
+    def poll(self, recall: bool) -> float:
         self._recalled = recall
         for future, (pursuit, turn) in list(self._jobs.items()):
             if time.monotonic() >= turn:
@@ -184,7 +184,7 @@ class Rounds(Pool):
             future.set_exception(error)
 
 
-class Borrowed(Pool):
+class ExecutorPool(Pool):
     """The user's executor, which stays open."""
 
     def __init__(self, task: Task, size: int | None, executor: Any) -> None:
@@ -205,7 +205,7 @@ class Borrowed(Pool):
         self._futures = [*(each for each in self._futures if not each.done()), future]
         return future
 
-    def tend(self, recall: bool) -> float:
+    def poll(self, recall: bool) -> float:
         if recall:
             self.close()
         return math.inf
@@ -219,11 +219,11 @@ class Borrowed(Pool):
 def in_thread(work: Callable[[], Answer]) -> Future[Answer]:
     """A daemon, so that a waiting one never keeps Python from ending."""
     future: Future[Answer] = Future()
-    threading.Thread(target=_fulfilled, args=(future, work, BaseException), daemon=True).start()
+    threading.Thread(target=_resolved, args=(future, work, BaseException), daemon=True).start()
     return future
 
 
-def _fulfilled(
+def _resolved(
     future: Future[Answer], work: Callable[[], Answer], caught: type[BaseException]
 ) -> Future[Answer]:
     try:

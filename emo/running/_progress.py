@@ -12,7 +12,7 @@ _LOG_INTERVAL = 10.0  # seconds
 _SCORE_SHARE = 0.05  # of the time, at most, goes into the front and its hypervolume
 
 
-class Watched(Protocol):
+class ProgressSource(Protocol):
     """What is shown of a run."""
 
     budget: int | None
@@ -28,7 +28,7 @@ class Watched(Protocol):
 class _Status:
     """The text beside the bar."""
 
-    def __init__(self, run: Watched) -> None:
+    def __init__(self, run: ProgressSource) -> None:
         self._run = run
         self._start, self._first = time.monotonic(), self.finished
         self._score, self._score_due = "", 0.0
@@ -64,7 +64,7 @@ class _Status:
 
 
 @contextmanager
-def show_progress(run: Watched) -> Iterator[Callable[[], None]]:
+def show_progress(run: ProgressSource) -> Iterator[Callable[[], None]]:
     """Yields the function to call after each trial."""
     console, status = Console(stderr=True, highlight=False), _Status(run)
     display = _bar if console.is_terminal or console.is_jupyter else _log

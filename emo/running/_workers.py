@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from emo._checks import as_count, as_flag, as_seconds, shown
 from emo._jobs import Resumable
 from emo.errors import InputError
-from emo.running._dask import Dask, dask_client
-from emo.running._pools import Borrowed, Pool, Processes, Rounds, Task, Threads
+from emo.running._dask import DaskPool, dask_client
+from emo.running._pools import ExecutorPool, PollingPool, Pool, ProcessPool, Task, ThreadPool
 
 MAX_WORKERS = 10_000
 MAX_RETRIES = 100
@@ -62,17 +62,17 @@ class Workers(NamedTuple):
         elif program is None:
             pool = _for_function(Task(simulate), size or 1, seconds)
         elif is_queued or leave_running:
-            pool = Rounds(program, size or 1)
+            pool = PollingPool(program, size or 1)
         else:
-            pool = Threads(Task(program), size or 1)
+            pool = ThreadPool(Task(program), size or 1)
         return cls(pool, program, executor is None and not is_queued, retries, leave_running, once)
 
 
 def _on_executor(task: Task, size: int | None, executor: Any) -> Pool:
     if dask_client(executor) is not None:
-        if problem := _cannot_travel(task):
+        if problem := _pickling_error(task):
             raise InputError(f"{problem}, which Dask needs. Create that object inside it.")
-        return Dask(task, size, executor)
+        return DaskPool(task, size, executor)
     # What `submit` gives shows only once a job is out, so `shutdown` has to vouch for it.
     lacking = [name for name in ("submit", "shutdown") if not hasattr(executor, name)]
     if lacking or isinstance(executor, type):
@@ -81,21 +81,21 @@ def _on_executor(task: Task, size: int | None, executor: Any) -> Pool:
             f"{shown(executor)}, which lacks that interface. For a batch queue, use "
             "emo.Program(..., queue=...)."
         )
-    return Borrowed(task, size, executor)
+    return ExecutorPool(task, size, executor)
 
 
 def _for_function(task: Task, size: int, timeout: float | None) -> Pool:
     if size == 1 and timeout is None:
         return Pool(task, size)
-    if not (problem := _cannot_travel(task)):
-        return Processes(task, size, timeout)
+    if not (problem := _pickling_error(task)):
+        return ProcessPool(task, size, timeout)
     if timeout is not None:
         raise InputError(f"{problem}, which timeout needs. Create that object inside it.")
     warnings.warn(f"{problem}, so it runs in threads.", stacklevel=4)
-    return Threads(task, size)
+    return ThreadPool(task, size)
 
 
-def _cannot_travel(task: Task) -> str | None:
+def _pickling_error(task: Task) -> str | None:
     try:
         task.__getstate__()
     except Exception as error:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from emo.sensors._pod import POD, USELESS as USELESS, pod
+from emo.sensors._pod import POD, USELESS, pod
 from emo.sensors._select import SensorSet, select
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ import numpy as np
 
 from emo._progress import Report
 from emo._types import Floats, Ints, Mask
-from emo.sensors._sites import Sites
+from emo.sensors._sites import CandidateSites
 from emo.sensors._spectrum import Spectrum
 
 _MOST_RUNS = 64
 _TOUCHING = 1 + 1e-9  # the ratio of two prices that only rounding sets apart
 
 
-class Run(NamedTuple):
+class GammaInterval(NamedTuple):
     """The sites that every γ from `low` to `high` chooses."""
 
     low: float
@@ -25,7 +25,7 @@ class Run(NamedTuple):
     members: Ints
 
 
-def fitted_sweep(sites: Sites, report: Report) -> list[Ints]:
+def fitted_sweep(sites: CandidateSites, report: Report) -> list[Ints]:
     """The sets from γ = 0 to ∞. They are all that any γ gives, unless those are too many."""
     runs = [gamma_greedy(sites, 0.0), gamma_greedy(sites, np.inf)]
     while len(runs) < _MOST_RUNS:
@@ -42,7 +42,7 @@ def fitted_sweep(sites: Sites, report: Report) -> list[Ints]:
     return [run.members for run in runs]
 
 
-def gamma_greedy(sites: Sites, gamma: float) -> Run:
+def gamma_greedy(sites: CandidateSites, gamma: float) -> GammaInterval:
     """Each step takes the site with the largest ratio of determinants less γ times its cost."""
     chosen, low, high = sites.required, 0.0, np.inf
     while len(chosen) < sites.count:
@@ -59,10 +59,10 @@ def gamma_greedy(sites: Sites, gamma: float) -> Run:
         tie = (ratio - ratio[best]) / np.where(dearer == 0, 1, dearer)
         low, high = tie[dearer > 0].max(initial=low), tie[dearer < 0].min(initial=high)
         chosen = np.append(chosen, rivals[best])
-    return Run(low, high, chosen)
+    return GammaInterval(low, high, chosen)
 
 
-def _ratios(spectrum: Spectrum, sites: Sites) -> tuple[Floats, Mask]:
+def _ratios(spectrum: Spectrum, sites: CandidateSites) -> tuple[Floats, Mask]:
     """In the user's units, which a new direction carries squared."""
     losses = np.empty((3, len(sites.U)))
     grows = spectrum.losses(spectrum.project(sites.columns), out=losses)

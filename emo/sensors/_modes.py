@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emo._types import Floats
-from emo.sensors._posterior import Posterior, Prior
+from emo.sensors._posterior import FieldPosterior, FieldPrior
 from emo.sensors._spectrum import RANK_TOLERANCE
 
 MOST_MODES = 200  # that validation chooses among
@@ -46,7 +46,7 @@ class Modes(NamedTuple):
         return Modes(self.vectors[:count].copy(), self.variances[:count])
 
 
-class Validation:
+class BlockCrossValidation:
     """Each block of the snapshots, with up to `most` modes of all the other blocks."""
 
     def __init__(self, anomalies: Floats, most: int, rounding: float) -> None:
@@ -84,10 +84,10 @@ class Validation:
         squares = np.zeros(len(sizes))
         for modes, block in self._folds:
             vectors, variances = modes.leading(count)
-            prior = Prior(vectors.T * np.sqrt(variances), variances, residual, noise**2)
+            prior = FieldPrior(vectors.T * np.sqrt(variances), variances, residual, noise**2)
             unseen = block[:: 1 + len(block) // _MOST_TRIAL_SNAPSHOTS]
             for j, size in enumerate(sizes):
                 sites = rng.choice(self._sites, size, replace=False)
                 readings = unseen[:, sites] + rng.normal(0, noise, (len(unseen), size))
-                squares[j] += ((Posterior(prior, sites).mean(readings) - unseen) ** 2).sum()
+                squares[j] += ((FieldPosterior(prior, sites).mean(readings) - unseen) ** 2).sum()
         return float(np.prod(squares ** (0.5 / len(sizes))))

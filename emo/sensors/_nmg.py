@@ -11,11 +11,11 @@ import numpy as np
 from emo._progress import Report
 from emo._types import Floats, Ints, Mask
 from emo.pareto import Own
-from emo.sensors._posterior import Posterior
+from emo.sensors._posterior import FieldPosterior
 from emo.sensors._sieve import Sieve
-from emo.sensors._sites import Sites
+from emo.sensors._sites import CandidateSites
 from emo.sensors._spectrum import Spectrum
-from emo.sensors._truncation import kept
+from emo.sensors._truncation import truncate
 
 BUILT_IN = ("D", "A", "E", "cost", "error")
 _E, _COST, _ERROR = map(BUILT_IN.index, ("E", "cost", "error"))
@@ -26,17 +26,17 @@ _EXCHANGE_PASSES = 5
 _LEAST_NOISE = 1e-6
 
 
-def is_plain(objectives: Sequence[str | Own]) -> bool:
+def uses_least_squares(objectives: Sequence[str | Own]) -> bool:
     """Whether least squares judges the sets, to which a site that repeats others is worthless."""
     return "error" not in objectives or any(name in objectives for name in ("D", "A", "E"))
 
 
-class Search:
+class GreedySearch:
     """A set is a row of site numbers in the order of their choice."""
 
     def __init__(
         self,
-        sites: Sites,
+        sites: CandidateSites,
         objectives: Sequence[str | Own],
         keep: int,
         truncation: str,
@@ -47,7 +47,7 @@ class Search:
         every = [*BUILT_IN, *self._own]
         self._rows = np.array([every.index(item) for item in objectives])
         self._needs_e, self._needs_cost = "E" in objectives, "cost" in objectives
-        self._needs_spectrum, self._prior = is_plain(objectives), None
+        self._needs_spectrum, self._prior = uses_least_squares(objectives), None
         if sites.pod is not None and "error" in objectives:
             self._prior = sites.pod._prior.with_least_noise(_LEAST_NOISE)
         # A set's key is the exclusive or of its sites' keys, whatever their order.
@@ -82,7 +82,7 @@ class Search:
             return members
         members, rows = members.copy(), self._sites.rows
         for k in range(len(self._sites.required), len(members) - 1):
-            totals = Posterior(self._prior, rows[members[:k]]).totals_with(rows[members[k:]])
+            totals = FieldPosterior(self._prior, rows[members[:k]]).totals_with(rows[members[k:]])
             best = k + int(totals.argmin())
             members[[k, best]] = members[[best, k]]
         return members
@@ -102,15 +102,14 @@ class Search:
                     continue
                 z = spectrum.project(self._sites.columns[:, block])
                 grows = spectrum.losses(z, out=losses[:3])
-                passed = sieve.passing(
-                    losses, open_[block], spectrum.rank + bool(np.count_nonzero(grows))
-                )
+                rank = spectrum.rank + bool(np.count_nonzero(grows))
+                passed = sieve.passing(losses, open_[block], rank)
                 losses = losses.take(passed, axis=1)
                 if self._needs_e:  # its bound has done for the sieve
                     losses[_E] = spectrum.exact_e(z, grows, passed)
                 sieve.add(number, start + passed, spectrum.rank + grows[passed], losses)
         pool = sieve.pool()
-        best = kept(pool.losses, self._keep, self._truncation, self._rng)
+        best = truncate(pool.losses, self._keep, self._truncation, self._rng)
         return np.column_stack([parents[pool.parent[best]], pool.site[best]])
 
     def _losses(self, parent: Ints, block: slice, open_: Mask) -> Floats:
@@ -119,7 +118,7 @@ class Search:
         if self._needs_cost:
             np.add(sites.cost[block], sites.cost[parent].sum(), out=losses[_COST])
         if self._prior is not None:
-            posterior = Posterior(self._prior, sites.rows[parent])
+            posterior = FieldPosterior(self._prior, sites.rows[parent])
             losses[_ERROR, open_] = np.sqrt(posterior.totals_with(sites.rows[block][open_]))
         for row, function in enumerate(self._own, len(BUILT_IN)):
             sets = (sites.rows[[*parent, site]] for site in block.start + np.flatnonzero(open_))

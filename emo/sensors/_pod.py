@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from emo._checks import as_count, as_flag, as_number, as_reals, as_sites, shown
 from emo._types import Floats, Ints, Mask
 from emo.errors import ApproximationWarning, InputError
-from emo.sensors._modes import MOST_MODES, Modes, Validation
-from emo.sensors._posterior import Posterior, Prior
+from emo.sensors._modes import MOST_MODES, BlockCrossValidation, Modes
+from emo.sensors._posterior import FieldPosterior, FieldPrior
 
 USELESS = 0.9  # an error from which sensors recover less than a fifth of the variance
-_WILD = 10  # standard deviations between a reading and its site's mean
+_OUTLIER = 10  # standard deviations between a reading and its site's mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +85,10 @@ class POD:
             self._check_readings(sites, anomalies)
         fields = np.empty((len(anomalies), len(self.modes)))
         variances = np.empty_like(fields) if return_std else None
-        for rows, working in _patterns(anomalies):
+        for rows, working in _missing_patterns(anomalies):
             fields[rows] = self._fit(sites[working], anomalies[rows][:, working], regularise)
             if variances is not None:
-                variances[rows] = Posterior(self._prior, np.unique(sites[working])).variance()
+                variances[rows] = FieldPosterior(self._prior, np.unique(sites[working])).variance()
         shape = (*given.shape[:-1], *self.mean.shape)
         rebuilt = self.mean + fields.reshape(shape)
         if variances is None:
@@ -107,7 +107,7 @@ class POD:
                 f"Each snapshot must have shape {self.mean.shape}; got {fields.shape[1:]}."
             )
         anomalies, missed = (fields - self.mean).reshape(len(fields), self.mean.size), 0.0
-        for rows, working in _patterns(anomalies[:, sites]):
+        for rows, working in _missing_patterns(anomalies[:, sites]):
             read, true = sites[working], anomalies[rows]
             missed += np.nansum((self._fit(read, true[:, read], regularise) - true) ** 2)
             if self.noise > 0:  # the fit is linear, so each sensor's noise adds its own share
@@ -118,15 +118,16 @@ class POD:
 
     def expected_error(self, indices: Any) -> float:
         """The `error` that the model expects. For sites chosen by it, this is somewhat hopeful."""
-        variance = Posterior(self._prior, np.unique(self._sites(indices))).variance()
+        variance = FieldPosterior(self._prior, np.unique(self._sites(indices))).variance()
         return float(np.sqrt(variance.sum() / self._prior.total()))
 
     @cached_property
-    def _prior(self) -> Prior:
+    def _prior(self) -> FieldPrior:
         if self.variances is None or self.residual is None:
             raise InputError("These modes have no variances. Make them with emo.sensors.pod.")
         loadings = np.nan_to_num(self.modes) * np.sqrt(self.variances)
-        return Prior(loadings, self.variances, np.nan_to_num(self.residual).ravel(), self.noise**2)
+        residual = np.nan_to_num(self.residual).ravel()
+        return FieldPrior(loadings, self.variances, residual, self.noise**2)
 
     def _fit(self, sites: Ints, readings: Floats, regularise: bool) -> Floats:
         """The (t, n) fields for (t, p) readings without gaps, both less the mean."""
@@ -134,13 +135,13 @@ class POD:
             return readings @ np.linalg.pinv(self.modes[sites]).T @ self.modes.T
         distinct = np.unique(sites)
         same = sites[:, np.newaxis] == distinct  # readings of one site are averaged
-        return Posterior(self._prior, distinct).mean(readings @ (same / same.sum(axis=0)))
+        return FieldPosterior(self._prior, distinct).mean(readings @ (same / same.sum(axis=0)))
 
     def _check_readings(self, sites: Ints, anomalies: Floats) -> None:
         loadings, _, residual, noise = self._prior
         spread = np.sqrt((loadings[sites] ** 2).sum(axis=1) + residual[sites] + noise)
-        if len(wild := np.argwhere((np.abs(anomalies) > _WILD * spread) & (spread > 0))):
-            row, j = wild[0]
+        if len(outliers := np.argwhere((np.abs(anomalies) > _OUTLIER * spread) & (spread > 0))):
+            row, j = outliers[0]
             mean = self.mean.ravel()[sites[j]]
             warnings.warn(
                 f"Site {sites[j]} reads {mean + anomalies[row, j]:.6g}, but its snapshots have "
@@ -156,7 +157,7 @@ class POD:
         return sites
 
 
-def _patterns(readings: Floats) -> Iterator[tuple[Mask, Mask]]:
+def _missing_patterns(readings: Floats) -> Iterator[tuple[Mask, Mask]]:
     """The rows in which the same sensors work, and those sensors."""
     patterns, pattern_of = np.unique(np.isfinite(readings), axis=0, return_inverse=True)
     for number, working in enumerate(patterns):
@@ -197,7 +198,7 @@ def pod(snapshots: ArrayLike, modes: int | str = 10, *, noise: float = 0.0) -> P
     rounding = 1e-14 * np.abs(data).max() * data.size**0.5  # what taking the mean off leaves
     data -= mean[valid]
     found = Modes.of(data, most, rounding)
-    validation = Validation(data, len(found.vectors), rounding)
+    validation = BlockCrossValidation(data, len(found.vectors), rounding)
     if automatic:
         found = found.leading(validation.best_count(len(found.vectors), noise))
     residual[valid] = validation.residual(len(found.vectors))

@@ -19,7 +19,7 @@ _ROUNDING = 1e-28  # the least variance of a reading, as a share of the field's 
 _CHUNK = 32_768  # entries of F that stay in the processor's cache
 
 
-class Prior(NamedTuple):
+class FieldPrior(NamedTuple):
     """F, the diagonal matrix F'F as a vector, d and σ². Masked sites hold zeros."""
 
     loadings: Floats
@@ -31,43 +31,43 @@ class Prior(NamedTuple):
         """The sum of all sites' variances."""
         return float(self.variances.sum() + self.residual.sum())
 
-    def with_least_noise(self, share: float) -> "Prior":
+    def with_least_noise(self, share: float) -> "FieldPrior":
         """With σ² at least this share of the field's mean variance."""
         return self._replace(noise=max(self.noise, share * self.total() / len(self.residual)))
 
 
-class Posterior:
+class FieldPosterior:
     """The field given readings at distinct sites. Its variances do not depend on their values."""
 
-    def __init__(self, prior: Prior, sites: Ints) -> None:
+    def __init__(self, prior: FieldPrior, sites: Ints) -> None:
         self._F, self._weights, self._d, self._noise = prior.with_least_noise(_ROUNDING)
         self._sites, self._spread = sites, np.sqrt(self._d[sites] + self._noise)
         self._W, self._s, self._V = np.linalg.svd(
             self._F[sites] / self._spread[:, np.newaxis], full_matrices=False
         )
-        self._doubt = self._noise / self._spread**2  # the share of a misfit put down to ε
+        self._noise_share = self._noise / self._spread**2  # the share of a misfit put down to ε
 
     def mean(self, readings: Floats) -> Floats:
         """The (t, n) fields for (t, p) readings, both less the mean."""
         amplitudes = (readings / self._spread) @ self._W * (self._s / (1 + self._s**2)) @ self._V
         fields = amplitudes @ self._F.T
-        fields[:, self._sites] += (1 - self._doubt) * (readings - fields[:, self._sites])
+        fields[:, self._sites] += (1 - self._noise_share) * (readings - fields[:, self._sites])
         return fields
 
     def variance(self) -> Floats:
         """Of each site."""
         modal, own = (self._times_covariance(self._F, 0.5) ** 2).sum(axis=1), self._d.copy()
-        modal[self._sites] *= self._doubt**2
-        own[self._sites] *= self._doubt
+        modal[self._sites] *= self._noise_share**2
+        own[self._sites] *= self._noise_share
         return modal + own
 
     def totals_with(self, candidates: Ints) -> Floats:
         """For each candidate, the sum of all variances once it is read too.
 
         Reading site j takes Σ_i cov(x_i, x_j)² / var(y_j) off the sum. That covariance is
-        f_i P f_j', but with d_j more for i = j, and times the doubt for a site already read.
+        f_i P f_j', but with d_j more for i = j, and times the noise share for a site read.
         """
-        read, lost = self._F[self._sites], 1 - self._doubt**2
+        read, lost = self._F[self._sites], 1 - self._noise_share**2
         gains, step = np.empty(len(candidates)), _CHUNK // len(self._weights) + 1
         for start in range(0, len(candidates), step):
             chunk = slice(start, start + step)
@@ -80,7 +80,7 @@ class Posterior:
             self._weights @ self._times_covariance(np.eye(len(self._weights)), 1).diagonal()
             - lost @ np.vecdot(self._times_covariance(read, 1), read)
             + self._d.sum()
-            - self._d[self._sites] @ (1 - self._doubt)
+            - self._d[self._sites] @ (1 - self._noise_share)
         )
         return (total - gains).clip(min=0)
 

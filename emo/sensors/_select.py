@@ -14,9 +14,9 @@ from emo._types import Floats, Ints
 from emo.errors import InputError
 from emo.pareto import Own, Population, Solutions, named_objectives
 from emo.sensors._gamma import fitted_sweep, gamma_greedy
-from emo.sensors._nmg import BUILT_IN, Search, is_plain
+from emo.sensors._nmg import BUILT_IN, GreedySearch, uses_least_squares
 from emo.sensors._pod import POD, USELESS
-from emo.sensors._sites import Sites
+from emo.sensors._sites import CandidateSites
 from emo.sensors._spectrum import Spectrum
 from emo.sensors._truncation import TRUNCATIONS
 
@@ -121,13 +121,13 @@ def select(
     if exchange is None:
         exchange = method == "nmg" and "error" in objectives.values()
     keep, exchange = as_count("keep", keep, 1, MAX_KEEP), as_flag("exchange", exchange)
-    sites, rng = Sites(U, count, cost, budget, forbidden, required), as_generator(seed)
+    sites, rng = CandidateSites(U, count, cost, budget, forbidden, required), as_generator(seed)
     items = list(objectives.values())
     groups = [items] if method in ("nmg", "gamma") else [[item] for item in items]
     found = []
     with progress_bar("Searching sensor sets", progress) as report:
         for i, group in enumerate(groups):
-            search = Search(sites, group, 1 if method == "greedy" else keep, truncation, rng)
+            search = GreedySearch(sites, group, 1 if method == "greedy" else keep, truncation, rng)
             share = part(report, i / len(groups), (i + 1) / len(groups))
             first, later = part(share, 0, 0.2 if exchange else 1), part(share, 0.2, 1)
             sets = _sweep(sites, gamma, first) if method == "gamma" else search.run(first)
@@ -135,9 +135,8 @@ def select(
             if method in ("nmg", "gamma"):
                 found.append(scored.front(ties=MAX_KEEP))
             else:
-                found.append(
-                    scored.take(np.argsort(scored.values[:, i], kind="stable")[: len(sets)])
-                )
+                order = np.argsort(scored.values[:, i], kind="stable")
+                found.append(scored.take(order[: len(sets)]))
     return _report(sites, _scored(sites, np.vstack([f.members for f in found]), items), objectives)
 
 
@@ -146,14 +145,11 @@ def _objectives(
 ) -> dict[str, str | Own]:
     if criteria is None:
         criteria = "error" if modelled and method != "gamma" else ("D", "A", "E")
-    objectives = named_objectives(
-        "criterion", ("D", "cost") if method == "gamma" else criteria, BUILT_IN
-    )
-    if (
-        method == "gamma"
-        and set(named_objectives("criterion", criteria, BUILT_IN)) not in _FOR_GAMMA
-    ):
-        raise InputError("method='gamma' weighs D against cost. Leave out the criteria.")
+    objectives = named_objectives("criterion", criteria, BUILT_IN)
+    if method == "gamma":
+        if set(objectives) not in _FOR_GAMMA:
+            raise InputError("method='gamma' weighs D against cost. Leave out the criteria.")
+        objectives = {"D": "D", "cost": "cost"}
     if "cost" in objectives.values() and not priced:
         raise InputError("Cost cannot count without a cost for each site. Give cost.")
     if "error" in objectives.values() and not modelled:
@@ -168,7 +164,7 @@ def _objectives(
     return objectives
 
 
-def _sweep(sites: Sites, gamma: ArrayLike | None, report: Report) -> Ints:
+def _sweep(sites: CandidateSites, gamma: ArrayLike | None, report: Report) -> Ints:
     if gamma is None:
         sets = fitted_sweep(sites, report)
     else:
@@ -182,7 +178,7 @@ def _sweep(sites: Sites, gamma: ArrayLike | None, report: Report) -> Ints:
     return np.array(sets)[rank == rank.max()]  # a set that wastes a sensor loses to all others
 
 
-def _scored(sites: Sites, sets: Ints, objectives: list[str | Own]) -> Population:
+def _scored(sites: CandidateSites, sets: Ints, objectives: list[str | Own]) -> Population:
     """Each set once, with losses from its own factorisation."""
     sets = sets[np.sort(np.unique(np.sort(sets), axis=0, return_index=True)[1])]
     values = []
@@ -192,7 +188,7 @@ def _scored(sites: Sites, sets: Ints, objectives: list[str | Own]) -> Population
     return Population(sets, np.array(values))
 
 
-def _losses(sites: Sites, members: Ints) -> tuple[Floats, bool]:
+def _losses(sites: CandidateSites, members: Ints) -> tuple[Floats, bool]:
     """BUILT_IN in the user's units from the positive eigenvalues, and whether all are so."""
     spectrum, log_unit = Spectrum(sites.U[members]), 2 * np.log(sites.unit)
     values = spectrum.eigenvalues if spectrum.rank else np.ones(1)
@@ -203,7 +199,7 @@ def _losses(sites: Sites, members: Ints) -> tuple[Floats, bool]:
 
 
 def _report(
-    sites: Sites, found: Population, objectives: dict[str, str | Own]
+    sites: CandidateSites, found: Population, objectives: dict[str, str | Own]
 ) -> Solutions[SensorSet]:
     sets, values = [], []
     for members, losses in zip(*found, strict=True):
@@ -214,13 +210,9 @@ def _report(
         expected = None if sites.pod is None else float(error)
         sets.append(SensorSet(indices, *map(float, (*scores, cost)), expected_error=expected))
         built_in = dict(zip(BUILT_IN, (*scores, cost, error), strict=True))
-        values.append(
-            [
-                v if callable(f) else built_in[f]
-                for f, v in zip(objectives.values(), losses, strict=True)
-            ]
-        )
-    if is_plain(list(objectives.values())) and any(s.log_det == -np.inf for s in sets):
+        pairs = zip(objectives.values(), losses, strict=True)
+        values.append([v if callable(f) else built_in[f] for f, v in pairs])
+    if uses_least_squares(list(objectives.values())) and any(s.log_det == -np.inf for s in sets):
         warnings.warn(
             "A set has sensors that only repeat others. Raise the budget, or require fewer.",
             stacklevel=3,

@@ -18,7 +18,7 @@ _MOST_CORNERS = 24
 _REGROWTH = 6  # of the pool, after which the corners are renewed
 
 
-class Pool(NamedTuple):
+class CandidateSets(NamedTuple):
     """Candidate sets, each a parent with one more site."""
 
     parent: Ints
@@ -26,9 +26,9 @@ class Pool(NamedTuple):
     rank: Ints  # of the set's matrix
     losses: Floats
 
-    def take(self, rows: Ints) -> "Pool":
+    def take(self, rows: Ints) -> "CandidateSets":
         """The chosen sets."""
-        return Pool._make(column.take(rows, axis=0) for column in self)
+        return CandidateSets._make(column.take(rows, axis=0) for column in self)
 
 
 class Sieve:
@@ -40,7 +40,7 @@ class Sieve:
     def __init__(self, keep: int, parent_keys: Ints, site_keys: Ints, objectives: Ints) -> None:
         self._keep, self._objectives = keep, objectives
         self._parent_keys, self._site_keys = parent_keys, site_keys
-        self._parts: list[Pool] = []
+        self._parts: list[CandidateSets] = []
         self._room = 4 * keep  # until the corners are renewed
         self._corners, self._rank = np.zeros((0, len(objectives))), 0
 
@@ -51,22 +51,20 @@ class Sieve:
 
     def add(self, parent: int, sites: Ints, ranks: Ints, losses: Floats) -> None:
         """Take in candidates with their exact losses."""
-        self._parts.append(
-            Pool(np.full(len(sites), parent), sites, ranks, losses[self._objectives].T)
-        )
+        parents = np.full(len(sites), parent)
+        self._parts.append(CandidateSets(parents, sites, ranks, losses[self._objectives].T))
         self._room -= len(sites)
         if self._room <= 0:
             pool = self.pool()
             self._corners, self._rank = corners(pool.losses, self._keep), int(pool.rank[0])
             n, m = pool.losses.shape
-            left = _survivors(
-                pool.losses.T.copy(), np.arange(m), np.ones(n, dtype=bool), self._corners
-            )
+            every = np.ones(n, dtype=bool)
+            left = _survivors(pool.losses.T.copy(), np.arange(m), every, self._corners)
             self._parts, self._room = [pool.take(left)], _REGROWTH * (len(left) + self._keep)
 
-    def pool(self) -> Pool:
+    def pool(self) -> CandidateSets:
         """Each set once. One that wastes a sensor is dropped as long as some other does not."""
-        pool = Pool._make(map(np.concatenate, zip(*self._parts, strict=True)))
+        pool = CandidateSets._make(map(np.concatenate, zip(*self._parts, strict=True)))
         keys = self._parent_keys[pool.parent] ^ self._site_keys[pool.site]
         first = np.unique(keys, return_index=True)[1]
         return pool.take(np.sort(first[pool.rank[first] == pool.rank[first].max()]))

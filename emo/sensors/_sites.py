@@ -14,7 +14,7 @@ MAX_SENSORS = 5_000
 _ROUNDING = 1e-12  # of the budget
 
 
-class Sites:
+class CandidateSites:
     """The usable sites, numbered from 0. `rows` maps those numbers to the user's.
 
     `U` is scaled by `unit` to entries of at most 1, and lacks the modes that no site sees. `pod` is

@@ -8,7 +8,7 @@ from emo.pareto import crowding, ranks
 TRUNCATIONS = ("spread", "random")
 
 
-def kept(losses: Floats, keep: int, truncation: str, rng: np.random.Generator) -> Ints:
+def truncate(losses: Floats, keep: int, truncation: str, rng: np.random.Generator) -> Ints:
     """The rows to keep, front by front."""
     if losses.shape[1] == 1:  # group greedy; among equals the first, as in pivoted QR
         return np.argsort(losses[:, 0], kind="stable")[:keep]
@@ -16,11 +16,10 @@ def kept(losses: Floats, keep: int, truncation: str, rng: np.random.Generator) -
     last = np.sort(rank)[min(keep, len(rank)) - 1]
     earlier, front = np.flatnonzero(rank < last), np.flatnonzero(rank == last)
     count = keep - len(earlier)
-    chosen = (
-        _spread(losses[front], count)
-        if truncation == "spread"
-        else _random(losses[front], count, rng)
-    )
+    if truncation == "spread":
+        chosen = _spread(losses[front], count)
+    else:  # the papers' rule: the front's ends first, and then any
+        chosen = np.lexsort((rng.random(len(front)), np.isfinite(crowding(losses[front]))))[:count]
     return np.concatenate([earlier[np.argsort(rank[earlier], kind="stable")], front[chosen]])
 
 
@@ -35,19 +34,14 @@ def _spread(front: Floats, count: int) -> Ints:
         values = front[left]
         urgency = np.zeros(len(left))
         urgency[values.argmin(axis=0)[::-1]] = np.arange(1, values.shape[1] + 1)
-        worth = _own_area(values) if values.shape[1] == 2 else crowding(values)
+        worth = _hypervolume_contributions(values) if values.shape[1] == 2 else crowding(values)
         left = np.delete(left, np.lexsort((worth, urgency))[: excess // 4 + 1])
     return left
 
 
-def _own_area(front: Floats) -> Floats:
+def _hypervolume_contributions(front: Floats) -> Floats:
     """The hypervolume that each point of a front in two objectives alone dominates."""
     order, area = np.argsort(front[:, 0], kind="stable"), np.full(len(front), np.inf)
     steps = np.diff(front[order], axis=0)
     area[order[1:-1]] = steps[1:, 0] * -steps[:-1, 1]
     return area
-
-
-def _random(front: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """The papers' rule: the front's ends first, and then any."""
-    return np.lexsort((rng.random(len(front)), np.isfinite(crowding(front))))[:count]

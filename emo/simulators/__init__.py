@@ -10,5 +10,3 @@ from emo.simulators._supervisor import STDERR, STDOUT
 from emo.simulators._system import LOG
 
 LOGS = (STDOUT, STDERR, LOG)  # in an attempt's folder
-
-__all__ = ["LOGS", "Attempt", "Program", "jobs_out", "stage_of"]

@@ -22,7 +22,7 @@ from emo.simulators import _supervisor
 from emo.simulators._attempt import Attempt, pauses
 from emo.simulators._queue import SYSTEMS, Queue
 from emo.simulators._supervisor import ENDING, ORDERS, RECORD, START, STDERR, write_whole
-from emo.simulators._system import LOG, Listed, Unavailable, new_tag
+from emo.simulators._system import LOG, JobStatus, Unavailable, new_tag
 
 _RECEIPT, _ENDED, _SUPERVISOR = ".emo-receipt.txt", ".emo-ended.json", ".emo-supervisor.py"
 _PAUSES = 0.2, 5.0  # seconds between looks into a folder: at first, and at most
@@ -174,20 +174,20 @@ class BatchJob:
         state = self._queue.system.state_in(self._text(STDERR))
         return state if state in ("pre-empted", "lost with its node", "out of memory") else None
 
-    def _still_waits(self, job: Listed | None) -> bool:
+    def _still_waits(self, job: JobStatus | None) -> bool:
         """The listing may be old, and the folder's files late, so neither may say otherwise."""
         if (self._folder / START).exists() and self._attempt.ending.get("kind") != "stopped":
             return False
         return job.state == "queued" if job else not (self._folder / _ENDED).exists()
 
-    def _ours(self, jobs: Sequence[Listed]) -> Listed | None:
+    def _ours(self, jobs: Sequence[JobStatus]) -> JobStatus | None:
         """The one that has claimed the folder, or else one that still may."""
         claimant = self._attempt.read(START).get("job")
         if claimant is not None:
             return next((job for job in jobs if job.id == claimant), None)
         return max(jobs, key=lambda job: job.is_live, default=None)
 
-    def _conclude(self, job: Listed | None) -> bool:
+    def _conclude(self, job: JobStatus | None) -> bool:
         """Add how the job ended to the attempt's ending, unless that may yet show up."""
         log, ending = self._text(LOG), self._attempt.ending
         if self._is_clean(ending):
@@ -271,11 +271,10 @@ def stage_of(attempt: Attempt) -> tuple[str, str | None]:
 def jobs_out(root: Path, study: str, trials: Iterable[int]) -> Iterator[tuple[int, str]]:
     """A phrase on each batch job of these trials. The folders stand in for a silent controller."""
     attempts = [(t, each[-1]) for t, each in Attempt.of_trials(root, study, trials).items()]
+    attempts = [(t, a) for t, a in attempts if not a.is_written_off]
     for kind in SYSTEMS:
         queue = Queue(kind)
-        ours = [
-            (t, a) for t, a in attempts if a.record.get("queue") == kind and not a.is_written_off
-        ]
+        ours = [(t, a) for t, a in attempts if a.record.get("queue") == kind]
         try:
             listing = {job.tag: job for job in queue.system.jobs(_STATUS_PATIENCE)} if ours else {}
         except Unavailable:

@@ -2,7 +2,7 @@
 
 A table's first row gives its shape: how many cells it has, and which of them hold numbers. A later
 line is a row of that shape, a broken row, or text. The hard question is whether rows that follow
-some text go on with the table or start another; `_Table._resumes` answers it.
+some text go on with the table or start another; `_OpenTable._resumes` answers it.
 """
 
 import csv
@@ -16,7 +16,7 @@ from itertools import islice, takewhile
 
 from emo._checks import shown
 from emo.simulators._logs import Line, Log
-from emo.simulators._numbers import TAKES, Printed, Unreadable, is_unit, is_value, plain_number
+from emo.simulators._numbers import TAKES, BadValue, RawValue, is_unit, is_value, plain_number
 from emo.tables import folded
 
 _LEAD = 20  # lines of text that may stand between a marker and its table
@@ -50,7 +50,7 @@ _SPELLINGS: Spellings = (
 
 def column_of(
     log: Log, column: str | int, marker: Line | None, exactly: bool = False
-) -> Iterator[Printed]:
+) -> Iterator[RawValue]:
     """The column's cells, from the top down.
 
     After a marker, they are those of the next table. Without one, a named column is that of
@@ -74,14 +74,14 @@ def check_whole(log: Log, column: str | int, earlier: Line, marker: Line) -> Non
     if _PAGE.sub("", earlier.text).split() != _PAGE.sub("", marker.text).split():
         return
     above: deque[Line] = deque(maxlen=2)
-    with suppress(Unreadable):
-        rows = (printed.line() for printed in column_of(log, column, earlier))
+    with suppress(BadValue):
+        rows = (raw.line() for raw in column_of(log, column, earlier))
         above.extend(takewhile(lambda row: row.number < marker.number, rows))
-    below = [printed.line() for printed in islice(column_of(log, column, marker), 1)]
+    below = [raw.line() for raw in islice(column_of(log, column, marker), 1)]
     keys = [plain_number([*_cells(row.text), ""][0]) for row in (*above, *below)]
     nodes = [key for key in keys if key is not None and key.is_integer()]
     if len(nodes) == 3 and nodes[0] <= nodes[1] < nodes[2]:
-        raise Unreadable(
+        raise BadValue(
             f"a table in {log.name} seems to go on from an earlier page. To read all pages, name "
             "the column by its heading and leave out the key 'after'.",
             above[-1],
@@ -91,9 +91,9 @@ def check_whole(log: Log, column: str | int, earlier: Line, marker: Line) -> Non
 
 def _column(
     log: Log, column: str | int, marker: Line | None, spellings: Spellings
-) -> Iterator[Printed]:
+) -> Iterator[RawValue]:
     named = isinstance(column, str)
-    table: _Table | None = None
+    table: _OpenTable | None = None
     header: Line | None = None  # one that still waits for its first row
     known: Line | None = None  # the first that had rows
     lead = 0
@@ -104,9 +104,9 @@ def _column(
             if named and not (table or header or marker) and not _may_name(text, str(column)):
                 continue
             place = partial(Line, log.name, number, text)
-            if table and (printed := table.read(text, place)):
+            if table and (raw := table.read(text, place)):
                 header = None
-                yield printed
+                yield raw
                 continue
             if table and table.has_ended:
                 if marker:
@@ -124,7 +124,7 @@ def _column(
                     return
                 if table and not named:
                     raise _several_tables(table.first, place())
-                table = _Table(place(), cells, column, header)
+                table = _OpenTable(place(), cells, column, header)
                 if known and header and not _are_alike(known, header):
                     raise _several_tables(known, header)
                 known, header = known or header, None
@@ -145,7 +145,7 @@ def headings(text: str) -> list[str]:
     return _cells(_uncommented(text))
 
 
-class _Table:
+class _OpenTable:
     """The table that is being read, and the text since its latest row."""
 
     def __init__(
@@ -161,7 +161,7 @@ class _Table:
         self._text: Line | None = None  # the first in the gap that is no warning
         self._blank = self._page = self._own_header = self._other_header = False
 
-    def read(self, text: str, place: "partial[Line]") -> Printed | None:
+    def read(self, text: str, place: "partial[Line]") -> RawValue | None:
         """The column's cell if the line is one of the table's rows, whole or broken."""
         if not self.gap and _ONLY_DIGITS.fullmatch(text):  # as nearly all are
             cells = text.split()
@@ -181,17 +181,17 @@ class _Table:
                 return None
             return self.cell(cells, place)
         if self._is_broken(text, cells, shape):
-            return Printed(None, place, "stands in a row that differs from the table's first.")
+            return RawValue(None, place, "stands in a row that differs from the table's first.")
         self._note(text, place)
         return None
 
-    def cell(self, cells: list[str], place: "partial[Line]") -> Printed:
+    def cell(self, cells: list[str], place: "partial[Line]") -> RawValue:
         """The column's cell in a whole row."""
         self._earlier_key, self._key = self._key, cells[0]
         self.gap, self._text, self._rows = 0, None, self._rows + 1
         self._blank = self._page = self._own_header = self._other_header = False
         not_for = _not_for(cells[0]) if self._rows > 1 and not self._shape[0] else ()
-        return Printed(cells[self._index], place, self._flaw, not_for)
+        return RawValue(cells[self._index], place, self._flaw, not_for)
 
     def _fits(self, cells: list[str], shape: list[bool]) -> bool:
         """A label may be a number, but a number never turns into text."""
@@ -201,9 +201,8 @@ class _Table:
 
     def _is_broken(self, text: str, cells: list[str], shape: list[bool]) -> bool:
         """Cut off, overflowed, or with a word in the place of a number."""
-        if text.strip() and not text.strip(
-            "* \t"
-        ):  # a rule of stars is one run, wider than a field
+        # A rule of stars is one run, wider than a field.
+        if text.strip() and not text.strip("* \t"):
             return not self.gap and (len(text.split()) > 1 or len(self._shape) == 1)
         marked = _MARKED_ROW.match(text)
         if marked and not self.gap and self._shape[0]:
@@ -257,9 +256,8 @@ class _Table:
             return False
         if self._blank and (is_far or not self._header):
             return False
-        is_sentence = len(self._text.text.split()) > 3 and not self._text.text.rstrip().endswith(
-            ":"
-        )
+        remark = self._text.text
+        is_sentence = len(remark.split()) > 3 and not remark.rstrip().endswith(":")
         if self._header and is_next and is_sentence and not self._other_header:
             return True
         raise _in_doubt("may be a remark in a table, or the title of another", self._text, row)
@@ -368,12 +366,12 @@ def _position(column: str | int, header: Line | None, width: int) -> tuple[int, 
     )
 
 
-def _no_rows(header: Line) -> Printed:
-    return Printed(None, lambda: header, "is in a table that has no rows.")
+def _no_rows(header: Line) -> RawValue:
+    return RawValue(None, lambda: header, "is in a table that has no rows.")
 
 
-def _several_tables(first: Line, second: Line) -> Unreadable:
-    return Unreadable(
+def _several_tables(first: Line, second: Line) -> BadValue:
+    return BadValue(
         f"{first.file} holds several tables. Give the key 'after' some text of the line above "
         "the right one.",
         first,
@@ -381,8 +379,8 @@ def _several_tables(first: Line, second: Line) -> Unreadable:
     )
 
 
-def _in_doubt(what: str, line: Line, *others: Line) -> Unreadable:
-    return Unreadable(
+def _in_doubt(what: str, line: Line, *others: Line) -> BadValue:
+    return BadValue(
         f"a line of {line.file} {what}. Read the rows with a regex, or give the key 'after' some "
         "text that is closer to them.",
         line,

@@ -15,7 +15,7 @@ from emo.simulators._templates import Deck
 _LARGE = 2**25  # bytes of an input, above which sizes and times stand in for its content
 
 
-class Inputs:
+class InputFiles:
     """Copies, links and filled templates. Sources are relative to `here`, and checked at once."""
 
     def __init__(
@@ -107,9 +107,7 @@ class Inputs:
 
 def as_strings(name: str, given: Any) -> list[str]:
     """A list of strings or paths, as strings."""
-    if isinstance(given, list | tuple) and all(
-        isinstance(item, str | os.PathLike) for item in given
-    ):
+    if isinstance(given, list | tuple) and all(isinstance(s, str | os.PathLike) for s in given):
         return [os.fspath(item) for item in given]
     raise InputError(f"{name} must be a list of strings, one for each item; got {shown(given)}.")
 

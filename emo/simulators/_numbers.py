@@ -36,7 +36,7 @@ _UNIT = re.compile(
 )
 
 
-class Unreadable(InputError):
+class BadValue(InputError):
     """A value is there, and is not one number beyond doubt."""
 
     def __init__(self, message: str, *lines: Line) -> None:
@@ -44,11 +44,11 @@ class Unreadable(InputError):
         self.lines = lines
 
 
-class Absent(InputError):
+class MissingValue(InputError):
     """There is no value at all."""
 
 
-class Reported(Exception):
+class ReportedFailure(Exception):
     """The solver said that it failed."""
 
     def __init__(self, message: str, *lines: Line) -> None:
@@ -56,7 +56,7 @@ class Reported(Exception):
         self.lines = lines
 
 
-class Printed(NamedTuple):
+class RawValue(NamedTuple):
     """A value that is not yet a number. Most are never taken, so the line is found on demand."""
 
     value: Any
@@ -95,11 +95,11 @@ def plain_number(text: str) -> float | None:
     return None if "," in text or len(text.split()) > 1 else parse_number(text)
 
 
-def as_number(name: str, printed: Printed, suffixes: str | None) -> float:
+def as_number(name: str, raw: RawValue, suffixes: str | None) -> float:
     """The value of the output `name`."""
-    value, remedy = printed.value, "not a number with a decimal point."
-    if printed.flaw:
-        raise Unreadable(f"{shown(name)} {printed.flaw}", printed.line())
+    value, remedy = raw.value, "not a number with a decimal point."
+    if raw.flaw:
+        raise BadValue(f"{shown(name)} {raw.flaw}", raw.line())
     if value is None:
         return math.nan  # JSON has no other way to say it
     if isinstance(value, int | float):
@@ -109,7 +109,7 @@ def as_number(name: str, printed: Printed, suffixes: str | None) -> float:
         if (number := plain_number(value := value.strip())) is not None:
             return number
         if FAIL.match(value):
-            raise Reported(f"{shown(name)} is 'fail'", printed.line())
+            raise ReportedFailure(f"{shown(name)} is 'fail'", raw.line())
         if "***" in value:
             remedy = "so the number overflowed its field in the solver's output."
         elif (parts := _SUFFIXED.fullmatch(value)) and _ORDINARY.fullmatch(parts[1].lstrip("−")):
@@ -121,32 +121,34 @@ def as_number(name: str, printed: Printed, suffixes: str | None) -> float:
                     'set suffixes = "spice" (M is milli) or "si" (M is mega). For a unit, leave it '
                     "outside the group of a regex."
                 )
-    raise Unreadable(f"{shown(name)} is {shown(value)}, {remedy}", printed.line())
+    raise BadValue(f"{shown(name)} is {shown(value)}, {remedy}", raw.line())
 
 
-def taken(name: str, values: Iterable[Printed], take: str, suffixes: str | None) -> Reading | None:
+def aggregate(
+    name: str, values: Iterable[RawValue], take: str, suffixes: str | None
+) -> Reading | None:
     """One number for them all, in bounded memory, or None if there are none.
 
     A value that cannot be read is never passed over in favour of another. Only "first" and
     "last" need not read the others.
     """
     chosen, best, total, count = None, math.nan, 0.0, 0
-    for printed in values:
-        if take in printed.not_for:
+    for raw in values:
+        if take in raw.not_for:
             continue
         count += 1
         if take in ("first", "last"):
-            chosen = printed
+            chosen = raw
             if take == "first":
                 break
             continue
-        number = as_number(name, printed, suffixes)
+        number = as_number(name, raw, suffixes)
         total += number
         score = {"min": -number, "absmax": abs(number)}.get(take, number)
         if math.isnan(number):
-            return Reading(number, printed.line().place)
+            return Reading(number, raw.line().place)
         if chosen is None or score > best or take in ("mean", "sum"):
-            chosen, best = printed, score
+            chosen, best = raw, score
     if chosen is None:
         return None
     if take in ("mean", "sum"):

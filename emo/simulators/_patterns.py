@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 from emo._checks import about, as_count, as_flag, check_option, shown
 from emo.errors import InputError
 from emo.simulators._columns import check_whole, column_of
+from emo.simulators._curves import curve_of
 from emo.simulators._inputs import as_table, as_text, inside_folder
 from emo.simulators._logs import Log, Match, clipped
 from emo.simulators._numbers import (
     SUFFIXES,
     TAKES,
-    Absent,
-    Printed,
+    MissingValue,
+    RawValue,
     Reading,
-    Reported,
-    taken,
+    ReportedFailure,
+    aggregate,
 )
 from emo.simulators._results import named_outputs
 from emo.simulators._supervisor import STDOUT
@@ -38,7 +39,7 @@ class Pattern:
     """How one output is found: by a regex, in a column, or by its name."""
 
     def __init__(self, name: str, given: Any, results: str) -> None:
-        keys = ("file", "regex", "column", "key", "after", "take", "optional")
+        keys = ("file", "regex", "column", "key", "after", "take", "optional", "x")
         given = as_table({"regex": given} if isinstance(given, str) else given, keys)
         if len(ways := [way for way in ("regex", "column", "key") if way in given]) > 1:
             raise InputError(f"{ways[0]} and {ways[1]} exclude each other. Keep one.")
@@ -53,23 +54,21 @@ class Pattern:
         self._after = as_text("after", given["after"]) if "after" in given else None
         if self._after and self.is_by_name:
             raise InputError("after needs a column or a regex beside it.")
-        self._column: str | int | None = given.get("column")
-        if isinstance(self._column, str):
-            as_text("column", self._column)
-        elif self._column is not None:
-            self._column = as_count("column, if it is not a heading,", self._column, 1)
+        self._column, self._x = (_as_column(key, given.get(key)) for key in ("column", "x"))
+        if self._x is not None and (self._column is None or self.take is not None):
+            raise InputError("x goes with a column, and reads the whole of it. Leave out take.")
         self._regex = _compiled(given["regex"]) if "regex" in given else None
         if self._regex and self._regex.groups != 1:
             raise InputError(r"it needs exactly one group, around the number: 'gain = (\S+)'.")
-        texts = (given.get(key) for key in ("regex", "column", "after"))
+        texts = (given.get(key) for key in ("regex", "column", "x", "after"))
         self.words = re.findall(r"\w+", " ".join(text for text in texts if isinstance(text, str)))
 
     def read(self, log: Log, suffixes: str | None) -> Reading:
-        """The number that the regex or the column gives."""
+        """The number that the regex or the column gives, or with `x` the column as a curve."""
         markers = log.last_lines_with(self._after) if self._after else []
         marker = markers[-1] if markers else None
         if self._after and marker is None:
-            raise Absent(
+            raise MissingValue(
                 f"{log.name} has no line with {shown(self._after)}, for {shown(self.name)}."
             )
         if self._regex:
@@ -77,25 +76,27 @@ class Pattern:
             lack = f"no match for the pattern of {shown(self.name)}"
         else:
             assert self._column is not None
-            if len(markers) == 2 and self.take not in (None, "last"):
+            if len(markers) == 2 and (self._x or self.take not in (None, "last")):
                 check_whole(log, self._column, *markers)
+            if self._x is not None:
+                return curve_of(self.name, log, (self._x, self._column), marker, suffixes)
             values = column_of(log, self._column, marker)
             lack = f"no rows with a column {shown(self._column)}, for {shown(self.name)}"
-        if reading := taken(self.name, values, self.take or "last", suffixes):
+        if reading := aggregate(self.name, values, self.take or "last", suffixes):
             return reading
-        raise Absent(
+        raise MissingValue(
             f"{log.name} has {lack}" + (f" below line {marker.number}." if marker else ".")
         )
 
 
-class Findings(NamedTuple):
+class ParsedOutputs(NamedTuple):
     """What could be read, and what could not."""
 
     readings: dict[str, Reading]
     problems: dict[str, InputError]  # by output; a results file that no output needs is ""
 
 
-class Reader:
+class OutputReader:
     """Reads an attempt's outputs. The arguments are the user's, and are checked at once."""
 
     def __init__(self, results: Any, patterns: Any, fail_if: Any, suffixes: Any) -> None:
@@ -121,58 +122,75 @@ class Reader:
         named = [pattern.file for pattern in self.patterns.values()]
         return list(dict.fromkeys([self.results, *named, *(file for file, _ in self._signs)]))
 
-    def read(self, files: Files, needed: Sequence[str]) -> Findings:
-        """Raises Reported if the solver says that it failed."""
-        self._heed_signs(files)
+    def read(
+        self, files: Files, needed: Sequence[str], curves: Sequence[str] = ()
+    ) -> ParsedOutputs:
+        """Raises ReportedFailure if the solver says that it failed."""
+        self._check_fail_if(files)
         plain = {name: Pattern(name, {}, self.results) for name in needed}
         patterns = list((plain | self.patterns).values())
-        found = Findings({}, {})
+        found = ParsedOutputs({}, {})
         for file in dict.fromkeys([self.results, *(p.file for p in patterns if p.is_by_name)]):
-            self._read_by_name(files, file, patterns, found)
+            self._read_by_name(files, file, patterns, curves, found)
         for pattern in patterns:
             if not pattern.is_by_name:
                 opened = partial(_opened, files, pattern.file, pattern.words)
                 _note(found, pattern, lambda: pattern.read(opened(), self._suffixes))  # noqa: B023
         return found
 
-    def _heed_signs(self, files: Files) -> None:
+    def _check_fail_if(self, files: Files) -> None:
         for file, regex in self._signs:
-            with suppress(Absent):
+            with suppress(MissingValue):
                 log = _opened(files, file, re.findall(r"\w+", regex.pattern))
                 for match in log.matches(regex):
                     line = match.line()
-                    raise Reported(clipped(line.text.strip() or match.found[0].strip()), line)
+                    words = line.text.strip() or match.found[0].strip()
+                    raise ReportedFailure(clipped(words), line)
 
-    def _read_by_name(self, files: Files, file: str, every: list[Pattern], found: Findings) -> None:
+    def _read_by_name(
+        self,
+        files: Files,
+        file: str,
+        every: list[Pattern],
+        curves: Sequence[str],
+        found: ParsedOutputs,
+    ) -> None:
         patterns = [pattern for pattern in every if pattern.is_by_name and pattern.file == file]
         keys = [pattern.key for pattern in patterns]
         try:
             outputs = named_outputs(_opened(files, file, keys), keys, self._suffixes)
         except InputError as error:
             for pattern in patterns:
-                if not (pattern.optional and isinstance(error, Absent)):
+                if not (pattern.optional and isinstance(error, MissingValue)):
                     found.problems[pattern.name] = error
-            if not patterns and not (every and isinstance(error, Absent)):
+            if not patterns and not (every and isinstance(error, MissingValue)):
                 found.problems[""] = error
             return
         for p in patterns:
-            _note(found, p, partial(outputs.read, p.name, p.key, p.take))
+            read = partial(outputs.read, p.name, p.key, p.take)
+            _note(found, p, partial(outputs.curve, p.key) if p.name in curves else read)
         if file == self.results:
             names = {pattern.name for pattern in every}
             found.readings.update({k: v for k, v in outputs.extras().items() if k not in names})
 
 
-def _note(found: Findings, pattern: Pattern, read: Callable[[], Reading]) -> None:
+def _as_column(key: str, given: Any) -> str | int | None:
+    if given is None or isinstance(given, str):
+        return given if given is None else as_text(key, given)
+    return as_count(f"{key}, if it is not a heading,", given, 1)
+
+
+def _note(found: ParsedOutputs, pattern: Pattern, read: Callable[[], Reading]) -> None:
     try:
         found.readings[pattern.name] = read()
     except InputError as error:
-        if not (pattern.optional and isinstance(error, Absent)):
+        if not (pattern.optional and isinstance(error, MissingValue)):
             found.problems[pattern.name] = error
 
 
 def _opened(files: Files, file: str, words: Sequence[str]) -> Log:
     if (path := files(file)) is None:
-        raise Absent(f"the solver wrote no file {file}.")
+        raise MissingValue(f"the solver wrote no file {file}.")
     return Log(path, file, words)
 
 
@@ -200,14 +218,14 @@ def _signs(given: Any) -> Iterator[tuple[str, re.Pattern[str]]]:
     yield inside_folder("file", keys.get("file", STDOUT)), regex
 
 
-def _captures(log: Log, regex: re.Pattern[str], after: int) -> Iterator[Printed]:
+def _captures(log: Log, regex: re.Pattern[str], after: int) -> Iterator[RawValue]:
     for match in log.matches(_widened(regex), after):
         found = match.found
         if found.lastindex != 2:
-            yield Printed(found[1] or "", partial(match.line, 1), _cut_short(match, regex.pattern))
+            yield RawValue(found[1] or "", partial(match.line, 1), _cut_short(match, regex.pattern))
         elif "\n" not in found[0]:
             flaw = "stands in a line whose value the regex does not match. Try the group (\\S+)."
-            yield Printed(None, partial(match.line, 2), flaw)
+            yield RawValue(None, partial(match.line, 2), flaw)
 
 
 def _widened(regex: re.Pattern[str]) -> re.Pattern[str]:

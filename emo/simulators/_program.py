@@ -18,10 +18,10 @@ from emo._jobs import Answer, Job, Pursuit, Resumable, Stopped
 from emo.errors import InputError, SimulatorError, StorageError
 from emo.simulators._attempt import Attempt
 from emo.simulators._batch import BatchJob, cancelling
-from emo.simulators._inputs import Inputs
-from emo.simulators._patterns import Reader
+from emo.simulators._inputs import InputFiles
+from emo.simulators._patterns import OutputReader
 from emo.simulators._queue import Queue
-from emo.simulators._steps import Steps
+from emo.simulators._steps import CommandSteps
 from emo.simulators._supervisor import STDERR, STDOUT
 from emo.simulators._system import LOG
 from emo.simulators._verdict import Verdict
@@ -110,11 +110,12 @@ class Program(Resumable):
         self._here = Path(here).absolute()
         self._root = self._here / folder
         shared = {"env": env or {}, "exit_codes": exit_codes}
-        self._steps = Steps(self._here, steps, {"command": command, "stdin": stdin}, shared)
+        self._steps = CommandSteps(self._here, steps, {"command": command, "stdin": stdin}, shared)
         self._timeout = None if timeout is None else as_seconds("timeout", timeout)
         self._grace = 0.0 if grace == 0 else as_seconds("grace", grace)
-        self._inputs = Inputs(self._here, copy, link, templates or {}, delimiters)
-        self._reader = Reader(results, patterns or {}, [] if fail_if is None else fail_if, suffixes)
+        self._inputs = InputFiles(self._here, copy, link, templates or {}, delimiters)
+        signs = [] if fail_if is None else fail_if
+        self._reader = OutputReader(results, patterns or {}, signs, suffixes)
         self._queue = None if queue is None else Queue(queue)
         self._is_queued = queue is not None
         self._outputs = [STDOUT, STDERR, *self._reader.files]
@@ -135,8 +136,9 @@ class Program(Resumable):
         outputs: tuple[str, ...],
         number: int = 0,
         known: Mapping[str, Any] = {},
+        curves: tuple[str, ...] = (),
     ) -> Answer:
-        job = Job(uuid.uuid4().hex, number, 0, params, outputs, known)
+        job = Job(uuid.uuid4().hex, number, 0, params, outputs, known, curves)
         self._begin(job.study, {**known, **params})
         try:
             return self._evaluate(job)
@@ -220,7 +222,7 @@ class Program(Resumable):
             # A study restored from a backup gives its ids to other points.
             params, wanted = attempt.job["params"], json.loads(json.dumps(job.params))
             if attempt.is_finished and all(params.get(n, v) == v for n, v in wanted.items()):
-                return Verdict(attempt, self._steps, self._reader).answer(job.outputs)
+                return Verdict(attempt, self._steps, self._reader).answer(job.outputs, job.curves)
         return None
 
     def _discard(self, study: str, trial: int) -> None:
@@ -280,7 +282,7 @@ class Program(Resumable):
                 yield _LATE_PAUSE
             while True:
                 verdict = Verdict(attempt, self._steps, self._reader)
-                answer = verdict.answer(job.outputs)
+                answer = verdict.answer(job.outputs, job.curves)
                 is_unreadable = (answer.reason or "").startswith("unreadable result")
                 if not (is_unreadable and batch and batch.files_may_be_late()):
                     break

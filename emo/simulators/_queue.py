@@ -12,9 +12,9 @@ from emo._checks import about, as_seconds, check_option, shown
 from emo.errors import InputError
 from emo.simulators._inputs import as_strings, as_table
 from emo.simulators._slurm import Slurm
-from emo.simulators._system import Listed, System, Unavailable
+from emo.simulators._system import BatchSystem, JobStatus, Unavailable
 
-SYSTEMS: dict[str, type[System]] = {"slurm": Slurm}
+SYSTEMS: dict[str, type[BatchSystem]] = {"slurm": Slurm}
 KEYS = ("system", "options", "setup", "poll", "latency")
 
 # The pause between requests is a tenth of the run's age, so that a first try is quick.
@@ -49,7 +49,7 @@ class Queue:
         for remark in self.system.check():
             self.say_once(remark, remark)
 
-    def jobs(self, tag: str, since: float) -> list[Listed] | None:
+    def jobs(self, tag: str, since: float) -> list[JobStatus] | None:
         """Those with the tag. None until the system has answered a question asked after `since`."""
         if time.monotonic() >= self._next_listing:
             self._list()
@@ -101,7 +101,7 @@ class Queue:
 
     def _forget(self) -> None:
         self._begun = time.monotonic()
-        self._listing: dict[str, list[Listed]] = {}
+        self._listing: dict[str, list[JobStatus]] = {}
         self._listed_at = self._next_listing = self._next_submission = -math.inf
         self._is_silent = False
         self._released: set[str] = set()
@@ -127,7 +127,7 @@ class Queue:
             self._listing.setdefault(job.tag, []).append(job)
         return True
 
-    def _live(self, tags: Iterable[str]) -> list[Listed]:
+    def _live(self, tags: Iterable[str]) -> list[JobStatus]:
         return [job for tag in tags for job in self._listing.get(tag, []) if job.is_live]
 
 

@@ -15,17 +15,17 @@ from emo.simulators._columns import column_of, headings
 from emo.simulators._logs import BLOCK, Block, Line, Log
 from emo.simulators._numbers import (
     FAIL,
-    Absent,
-    Printed,
+    BadValue,
+    MissingValue,
+    RawValue,
     Reading,
-    Reported,
-    Unreadable,
+    ReportedFailure,
+    aggregate,
     as_number,
     is_suffix,
     is_unit,
     is_value,
     plain_number,
-    taken,
 )
 from emo.tables import decode, folded, read_bytes
 
@@ -44,8 +44,8 @@ _CONTINUES = re.compile(
 _WORD = re.compile(r"\s*(\S*?)(?=[,;]?(\s|$)|[,;][^\W\d])")
 _ASSIGNMENT = re.compile(r"(?:^|[,;]\s*|(?<=\d)\s+)([^\W\d]\w*)\s*[=:]")
 # What may stand before a name without changing its meaning: other assignments, or a log's stamp.
-_LEVEL = r"(info|debug|results?|notice)\b"
-_STAMP = rf"\[\s*({_LEVEL}|[\d:.,/TZs +-]+)\s*\]|\d+[-:/][\d:.,/TZ+-]++|{_LEVEL}|[-:|>]"
+_SEVERITY = r"(info|debug|results?|notice)\b"
+_STAMP = rf"\[\s*({_SEVERITY}|[\d:.,/TZs +-]+)\s*\]|\d+[-:/][\d:.,/TZ+-]++|{_SEVERITY}|[-:|>]"
 _PREFACE = re.compile(
     rf"(.*=(\s*[-+.\d]|\S)\S*\s|.*=[^=]*[,;]|.*:\s*[-+.\d]\S*[,;]|(\s*({_STAMP})){{1,8}})\s*", re.I
 )
@@ -86,7 +86,7 @@ def named_outputs(
             return JsonOutputs(log.name, text, names, suffixes)
         except (json.JSONDecodeError, RecursionError) as error:
             if is_object:
-                raise Unreadable(f"the JSON is broken ({error}).") from None
+                raise BadValue(f"the JSON is broken ({error}).") from None
     return TextOutputs(log, names, suffixes)
 
 
@@ -98,9 +98,7 @@ class JsonOutputs:
         self._data = json.loads(text, parse_int=lambda s: int(s) if len(s) < 400 else float(s))
         if isinstance(self._data, list) and not any(isinstance(v, dict) for v in self._data):
             if len(self._data) != len(names):
-                raise Unreadable(
-                    f"the JSON list has {len(self._data)} values, for {listed(names)}."
-                )
+                raise BadValue(f"the JSON list has {len(self._data)} values, for {listed(names)}.")
             self._data = dict(zip(names, self._data, strict=True))
 
     def read(self, name: str, key: str, take: str | None) -> Reading:
@@ -109,22 +107,27 @@ class JsonOutputs:
         if _has_twin(key, self._names):
             found = [(path, value) for path, value in found if ".".join(path).endswith(key)]
         if take:
-            found = [
-                (path, item) for path, v in found for item in (v if isinstance(v, list) else [v])
-            ]
+            found = [(p, item) for p, v in found for item in (v if isinstance(v, list) else [v])]
         if len(found) > 1 and not take:
-            raise Unreadable(
+            raise BadValue(
                 f"{self._file} has {shown(key)} in several places: "
                 f"{listed('.'.join(path) for path, _ in found[:4])}. Choose with a pattern, "
                 f'such as {{ key = "{".".join(found[-1][0])}" }}.'
             )
-        values = (Printed(value, partial(self._line, path)) for path, value in found)
-        if reading := taken(name, values, take or "last", self._suffixes):
-            is_nested = len(found) == 1 and len(found[0][0]) > 1
-            return Reading(
-                reading.value, reading.source + f" ({'.'.join(found[0][0])})" * is_nested
-            )
+        values = (RawValue(value, partial(self._line, path)) for path, value in found)
+        if reading := aggregate(name, values, take or "last", self._suffixes):
+            if len(found) == 1 and len(path := found[0][0]) > 1:
+                return Reading(reading.value, f"{reading.source} ({'.'.join(path)})")
+            return reading
         raise _lacking(self._file, key, [k for k in self.extras() if k not in self._names])
+
+    def curve(self, key: str) -> Reading:
+        """The one value with this key as it is."""
+        if not (found := list(_walk(self._data, key, ())) or self._anywhere(key)):
+            raise _lacking(self._file, key, [k for k in self.extras() if k not in self._names])
+        if len(found) > 1:
+            raise BadValue(f"{self._file} has {shown(key)} in several places. Choose with a key.")
+        return Reading(found[0][1], self._line(found[0][0]).place)
 
     def extras(self) -> dict[str, Reading]:
         """Everything at the top level, as it is."""
@@ -195,7 +198,8 @@ class TextOutputs:
             if block.mentions("fail"):
                 for number, text in enumerate(block.lines(), block.first):
                     if FAIL.fullmatch(text.strip()):
-                        raise Reported(f"{log.name} says 'fail'", Line(log.name, number, text))
+                        line = Line(log.name, number, text)
+                        raise ReportedFailure(f"{log.name} says 'fail'", line)
             for name in filter(block.mentions, names):
                 found = self._in(block, name, exactly=_has_twin(name, names))
                 self._statements[name] = (self._statements[name] + found)[-_RECENT:]
@@ -205,17 +209,24 @@ class TextOutputs:
         if reading := self._find(name, key, take):
             return reading
         if self._start and FAIL.match(self._start[0].lstrip()):
-            raise Reported(f"{self._log.name} says 'fail'")
+            raise ReportedFailure(f"{self._log.name} says 'fail'")
         raise _lacking(self._log.name, key, list(self.extras()))
+
+    def curve(self, key: str) -> Reading:
+        """Text does not say which column holds the positions."""
+        raise BadValue(
+            f"{shown(key)} is a curve, and {self._log.name} is no JSON. Give it a pattern with "
+            "its two columns, as x and column."
+        )
 
     def _find(self, name: str, key: str, take: str | None) -> Reading | None:
         statements = self._statements[key]
         if not any(s.rank == _PLAIN and "=" not in s.line.text for s in statements):
             statements = [s for s in statements if s.rank != _STRAY]
         if not statements:
-            return taken(name, self._column(key), take or "last", self._suffixes)
+            return aggregate(name, self._column(key), take or "last", self._suffixes)
         if take not in (None, "last"):
-            raise Unreadable(f"'take' needs a regex or a column to find {shown(name)} in a log.")
+            raise BadValue(f"'take' needs a regex or a column to find {shown(name)} in a log.")
         last = statements[-1]
         surest = max(reversed(statements), key=lambda statement: statement.rank)
         same = last.value == surest.value or (
@@ -223,20 +234,20 @@ class TextOutputs:
             and plain_number(last.value) == plain_number(surest.value)
         )
         if surest.rank == _DOUBTFUL or not same:
-            raise Unreadable(
+            raise BadValue(
                 f"{self._log.name} has a line that may or may not give {shown(name)}. "
                 "Say which line counts with a regex, under patterns.",
                 *dict.fromkeys((surest.line, last.line)),
             )
         if rivals := [s for s in statements if _are_rivals(s, last)]:
-            raise Unreadable(
+            raise BadValue(
                 f"{self._log.name} has {shown(name)} in several sections. "
                 "Say which line counts with a regex, under patterns.",
                 rivals[-1].line,
                 last.line,
             )
         value = _with_suffix(surest) if self._suffixes else surest.value
-        number = as_number(name, Printed(value, lambda: surest.line), self._suffixes)
+        number = as_number(name, RawValue(value, lambda: surest.line), self._suffixes)
         return Reading(number, surest.line.place)
 
     def extras(self) -> dict[str, Reading]:
@@ -257,21 +268,21 @@ class TextOutputs:
         for name in others if len(others) <= 3 * _MOST_EXTRAS else ():
             self._statements[name] = self._in(self._end, name, exactly=True)
             if is_small or self._statements[name]:
-                with suppress(InputError, Reported):
+                with suppress(InputError, ReportedFailure):
                     if reading := self._find(name, name, None):
                         found[name] = reading
         return found if len(found) <= _MOST_EXTRAS else {}
 
-    def _column(self, name: str) -> Iterator[Printed]:
+    def _column(self, name: str) -> Iterator[RawValue]:
         """The name's cells, if the file opens with its header, perhaps below a title."""
         top = (t for i, t in enumerate(self._start) if i < 3 or self._start[i - 1][0] in "#%")
         if any(folded(name) in folded(text) for text in top):
-            for printed in column_of(self._log, name, None, _has_twin(name, self._names)):
-                row = printed.line().text
+            for raw in column_of(self._log, name, None, _has_twin(name, self._names)):
+                row = raw.line().text
                 # Nobody said that it is a table, and "Computing mass", "Step 5" would make one.
                 if not (is_value(row.split()[0]) or re.search(r"[,;|\t]", row)):
                     return
-                yield printed
+                yield raw
 
     def _in(self, block: Block, name: str, exactly: bool = False) -> list[_Statement]:
         """The latest statements of the name, back to a plain one."""
@@ -372,9 +383,10 @@ def _value(text: str) -> str:
     return text.strip() if _CONTINUES.match(text, word.end()) else word[1]
 
 
-def _lacking(file: str, key: str, others: list[str]) -> Absent:
+def _lacking(file: str, key: str, others: list[str]) -> MissingValue:
     other = near(key, others)
-    return Absent(f"{file} lacks {shown(key)}" + (f"; it has {shown(other)}." if other else "."))
+    ending = f"; it has {shown(other)}." if other else "."
+    return MissingValue(f"{file} lacks {shown(key)}{ending}")
 
 
 def _has_twin(name: str, names: Sequence[str]) -> bool:

@@ -11,7 +11,7 @@ from typing import IO
 
 from emo._checks import shown
 from emo.errors import InputError, SimulatorError
-from emo.simulators._system import LOG, TAG, Listed, State, System, Unavailable
+from emo.simulators._system import LOG, TAG, BatchSystem, JobStatus, State, Unavailable
 
 _PATIENCE = 60.0  # seconds for a command
 _LIVE: dict[str, State] = dict.fromkeys(
@@ -61,8 +61,8 @@ _UNSET = re.compile(
 )
 
 
-class Slurm(System):
-    """See `System`."""
+class Slurm(BatchSystem):
+    """See `BatchSystem`."""
 
     name, directive, id_variable = "Slurm", "#SBATCH", "SLURM_JOB_ID"
 
@@ -110,14 +110,14 @@ class Slurm(System):
         ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;\S+| on .*)?\s*$", receipt, re.M)
         return ids[-1] if ids else None
 
-    def jobs(self, patience: float = _PATIENCE) -> list[Listed]:
+    def jobs(self, patience: float = _PATIENCE) -> list[JobStatus]:
         # The tag is in the script's path as well as in the name, which may be changed.
         everything = [f"--user={os.getuid()}", "--all", "--states=all", "--noheader"]
         text = _run(["squeue", *everything, "--format=%i|%T|%r|%j %o"], patience=patience)
         jobs = []
         for id_, word, reason, tag in re.findall(rf"^ *(\d+)\|(\w+)\|(.*?)\|.*({TAG})", text, re.M):
             state = _LIVE.get(word) or _ENDED.get(word, "running")
-            jobs.append(Listed(tag, id_, state, "" if reason in _ORDINARY_REASONS else reason))
+            jobs.append(JobStatus(tag, id_, state, "" if reason in _ORDINARY_REASONS else reason))
         return jobs
 
     def cancel(self, ids: Sequence[str]) -> None:

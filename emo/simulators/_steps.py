@@ -12,7 +12,7 @@ from typing import Any
 
 from emo._checks import about, is_number, shown
 from emo.errors import InputError
-from emo.simulators._inputs import Inputs, as_strings, as_table, as_text, digest
+from emo.simulators._inputs import InputFiles, as_strings, as_table, as_text, digest
 from emo.simulators._templates import Template
 
 _BRACES = ("{", "}")
@@ -24,7 +24,7 @@ _SCRIPTS = (
 _PEEK = 2**20  # bytes of a standard input that are searched for placeholders
 
 
-class Step:
+class CommandStep:
     """One command. `shared` holds the `env` and the `exit_codes` that all steps have."""
 
     def __init__(self, given: Any, shared: Mapping[str, Any]) -> None:
@@ -52,7 +52,7 @@ class Step:
         return used
 
     def check_stdin(
-        self, values: Mapping[str, Any], here: Path, inputs: Inputs, first: bool
+        self, values: Mapping[str, Any], here: Path, inputs: InputFiles, first: bool
     ) -> None:
         """Refuse a standard input that is missing, or that is a template and is not filled."""
         if self._stdin is None or self._stdin.check(values) - {"here"}:
@@ -118,7 +118,7 @@ class Step:
                 yield here / path
 
 
-class Steps:
+class CommandSteps:
     """The steps in order, from a single command or from a list."""
 
     def __init__(
@@ -140,9 +140,9 @@ class Steps:
         self._steps = []
         for i, given in enumerate(steps):
             with self._about(i):
-                self._steps.append(Step(given, shared))
+                self._steps.append(CommandStep(given, shared))
 
-    def check(self, values: Mapping[str, Any], inputs: Inputs) -> set[str]:
+    def check(self, values: Mapping[str, Any], inputs: InputFiles) -> set[str]:
         """The placeholders used, checked against these values."""
         used: set[str] = set()
         for i, step in enumerate(self._steps):
@@ -159,7 +159,7 @@ class Steps:
         return [step.orders(values, folder, self._here, i == 0, elsewhere) for i, step in steps]
 
     def has_fixed_program(self, index: int, variables: Iterable[str]) -> bool:
-        """See `Step`."""
+        """See `CommandStep`."""
         return index < self._count and self._steps[index].has_fixed_program(variables, index == 0)
 
     def exit_codes(self, index: int, count: int) -> list[int]:
@@ -208,10 +208,8 @@ def _located(program: str, folder: Path, here: Path, path: str | None, elsewhere
     """A relative path is sought in the attempt's folder and then in `here`; a bare name on PATH."""
     if program == Path(program).name and (found := shutil.which(program, path=path)):
         return program if elsewhere else str(Path(found).absolute())
-    return next(
-        (str(base / program) for base in (folder, here) if os.access(base / program, os.F_OK)),
-        program,
-    )
+    files = (base / program for base in (folder, here))
+    return next((str(file) for file in files if os.access(file, os.F_OK)), program)
 
 
 def _is_file(path: Path) -> bool:

@@ -22,7 +22,7 @@ State = Literal[
 ]
 
 
-class Listed(NamedTuple):
+class JobStatus(NamedTuple):
     """A job as the batch system reports it."""
 
     tag: str
@@ -39,7 +39,7 @@ class Unavailable(Exception):
     """The system cannot do this now, and may later. Whether it was done all the same is unknown."""
 
 
-class System(ABC):
+class BatchSystem(ABC):
     """A batch system's commands. Each may raise Unavailable."""
 
     name: str
@@ -66,7 +66,7 @@ class System(ABC):
         """That of the job which was submitted last."""
 
     @abstractmethod
-    def jobs(self, patience: float = ...) -> list[Listed]:
+    def jobs(self, patience: float = ...) -> list[JobStatus]:
         """All the user's jobs that bear a tag, from one request. It may forget ended ones."""
 
     @abstractmethod

@@ -100,11 +100,10 @@ class Deck:
 
     def __init__(self, source: Path, delimiters: tuple[str, str]) -> None:
         self.source, self.data = source, read_bytes(source)
-        data = self.data
         self._subject = f"Template {source}"
-        self._encoding = marked_encoding(data) or "utf-8"
+        self._encoding = marked_encoding(self.data) or "utf-8"
         self._errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
-        self._template = Template(data.decode(self._encoding, self._errors), delimiters)
+        self._template = Template(self.data.decode(self._encoding, self._errors), delimiters)
         self._mode = source.stat().st_mode
 
     def check(self, example: Mapping[str, Any]) -> set[str]:

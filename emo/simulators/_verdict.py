@@ -10,9 +10,9 @@ from emo._jobs import Answer, Died, Missing, Stopped
 from emo.errors import InputError
 from emo.simulators._attempt import Attempt
 from emo.simulators._logs import Log, explanation
-from emo.simulators._numbers import Reported
-from emo.simulators._patterns import Findings, Reader
-from emo.simulators._steps import Steps
+from emo.simulators._numbers import ReportedFailure
+from emo.simulators._patterns import OutputReader, ParsedOutputs
+from emo.simulators._steps import CommandSteps
 from emo.simulators._supervisor import STDERR, STDOUT
 
 _MOST_SHOWN = 6  # outputs
@@ -24,26 +24,26 @@ _BY_THE_CLUSTER = ("cancelled", "pre-empted", "lost with its node")
 class Verdict:
     """Judges by the steps and the reader as they are now, whenever the attempt ran."""
 
-    def __init__(self, attempt: Attempt, steps: Steps, reader: Reader) -> None:
+    def __init__(self, attempt: Attempt, steps: CommandSteps, reader: OutputReader) -> None:
         self._attempt, self._steps, self._reader = attempt, steps, reader
         self._ending, self._commands = attempt.ending, attempt.commands
         only = [self._ending["code"]] if "code" in self._ending else []  # in older endings
         self._codes: list[int] = self._ending.get("codes", only)
 
-    def answer(self, needed: Sequence[str]) -> Answer:
+    def answer(self, needed: Sequence[str], curves: Sequence[str] = ()) -> Answer:
         """With None for each needed output that a clean run did not give."""
         headline, offsets = self._bad_ending(), self._ending.get("offsets", {})
         try:
-            found = self._reader.read(self._attempt.output, needed)
-        except Reported as error:
+            found = self._reader.read(self._attempt.output, needed, curves)
+        except ReportedFailure as error:
             lines = list(map(str, error.lines))
             if headline:
                 return self._failure(headline, [*lines, *self._explanation(offsets, not lines)])
             return self._failure(f"reported failure: {error}", lines or self._explanation({}, True))
         except InputError as error:  # a file of fail_if, so nothing vouches for the run
-            found = Findings({}, {"": error})
+            found = ParsedOutputs({}, {"": error})
         if headline:
-            lines = [*self._explanation(offsets, True), *self._lying_there(found, needed)]
+            lines = [*self._explanation(offsets, True), *self._exit_code_hint(found, needed)]
             lines += self._ending.get("log", [])
             return self._failure(headline, lines)
         return self._clean(found, needed)
@@ -75,7 +75,7 @@ class Verdict:
             None if "kind" in self._ending else Died(reason.removeprefix("crash: "), answer=answer)
         )
 
-    def _clean(self, found: Findings, needed: Sequence[str]) -> Answer:
+    def _clean(self, found: ParsedOutputs, needed: Sequence[str]) -> Answer:
         patterns = self._reader.patterns
         # A pattern that the study does not need may be there to prove that the solver converged.
         failed = bool(needed) and not any(name in found.readings for name in needed)
@@ -87,9 +87,8 @@ class Verdict:
         if found.problems or failed:
             messages = list(dict.fromkeys(map(str, found.problems.values())))
             first, *others = messages or [f"the solver gave none of {listed(needed)}."]
-            quotes = [
-                str(line) for e in found.problems.values() for line in getattr(e, "lines", ())
-            ]
+            errors = found.problems.values()
+            quotes = [str(line) for error in errors for line in getattr(error, "lines", ())]
             lines = [*others, *quotes, *self._explanation({}, or_tail=not quotes)]
             if failed:
                 return self._failure(f"unreadable result: {first}", lines)
@@ -144,16 +143,12 @@ class Verdict:
             return ""
         return f" in step {index + 1} ({Path(self._commands[index][0]).name})"
 
-    def _lying_there(self, found: Findings, needed: Sequence[str]) -> list[str]:
+    def _exit_code_hint(self, found: ParsedOutputs, needed: Sequence[str]) -> list[str]:
         """Some solvers end with another code than 0 when all is well."""
         numbers = {n: r.value for n, r in found.readings.items() if is_number(r.value)}
         names = list(needed or numbers)
-        if (
-            self._ended_by_the_queue()
-            or self._ending.get("kind") != "exit"
-            or found.problems
-            or not numbers
-        ):
+        has_exited = self._ending.get("kind") == "exit" and not self._ended_by_the_queue()
+        if not has_exited or found.problems or not numbers:
             return []
         values = [f"{name} = {numbers[name]}" for name in names if name in numbers][:_MOST_SHOWN]
         codes = sorted({0, *self._codes})

@@ -12,31 +12,3 @@ from emo.space._space import MAX_VARIABLES, Params, Space, as_array, as_variable
 from emo.space._subspace import Tangent
 from emo.space._variables import Choice, Fidelity, Fixed, Integer, Real, Variable, as_variable
 from emo.space._variations import across, as_built, varied
-
-__all__ = [
-    "MAX_LISTED",
-    "MAX_VARIABLES",
-    "Axis",
-    "Catalogue",
-    "Choice",
-    "Domain",
-    "Fidelity",
-    "Fixed",
-    "Integer",
-    "Params",
-    "Real",
-    "Rows",
-    "SetAxis",
-    "Space",
-    "Subset",
-    "Tangent",
-    "Variable",
-    "across",
-    "as_array",
-    "as_built",
-    "as_choice",
-    "as_variable",
-    "as_variables",
-    "scope_of",
-    "varied",
-]

@@ -144,9 +144,8 @@ class Interval(Axis):
         # A single value has no scale, and a logarithm no place for 0.
         lost = (self.low == self.high) | (self.log & (numbers <= 0))
         block = self.shares(np.where(lost, nearest, numbers))[:, np.newaxis]
-        return Located(
-            block, offsets_column(np.where(lost, numbers - nearest, 0.0)), numbers == nearest
-        )
+        beyond = offsets_column(np.where(lost, numbers - nearest, 0.0))
+        return Located(block, beyond, numbers == nearest)
 
     def decode(self, block: Floats) -> list[Any]:
         return self.numbers(block).tolist()
@@ -198,9 +197,9 @@ class Ladder(Axis):
         return self._at(np.minimum(np.floor(uniform * self.size), self._last))
 
     def neighbours(self, block: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
-        start = self._levels(block)
-        moved = self._levels(self.line.neighbours(block, scale, rng))
-        nudge = rng.integers(-1, 2, len(block))  # a small scale would never leave its level
+        start = self._indices(block)
+        moved = self._indices(self.line.neighbours(block, scale, rng))
+        nudge = rng.integers(-1, 2, len(block))  # a small scale would never leave its step
         return self._at(np.where(moved == start, start + nudge, moved).clip(0, self._last))
 
     def check(self, value: Any) -> Any:
@@ -220,7 +219,7 @@ class Ladder(Axis):
         return self.numbers(block).astype(type(self._low)).tolist()
 
     def numbers(self, block: Floats) -> Floats:
-        return self._values(self._levels(block))
+        return self._values(self._indices(block))
 
     def relaxed(self, block: Floats) -> tuple[Floats, Floats]:
         (between, slope), nearest = self.line.relaxed(block), self.numbers(block)
@@ -228,13 +227,12 @@ class Ladder(Axis):
 
     def locate(self, values: Sequence[Any]) -> Located:
         found = self.line.locate(values)
-        on_step = self._on_step(
-            np.asarray(values, dtype=float), self.numbers(found.block.clip(0, 1))
-        )
+        nearest = self.numbers(found.block.clip(0, 1))
+        on_step = self._on_step(np.asarray(values, dtype=float), nearest)
         return found._replace(inside=found.inside & on_step)
 
     def snap(self, block: Floats) -> Floats:
-        return self._at(self._levels(block))
+        return self._at(self._indices(block))
 
     def everything(self) -> Floats:
         return self._at(np.arange(self.size))
@@ -242,17 +240,17 @@ class Ladder(Axis):
     def _on_step(self, numbers: Floats, nearest: Floats) -> Mask:
         return np.abs(numbers - nearest) <= _ON_STEP * self.step
 
-    def _levels(self, block: Floats) -> Floats:
+    def _indices(self, block: Floats) -> Floats:
         return np.rint((self.line.numbers(block) - self._low) / self.step)
 
-    def _values(self, levels: Floats | Ints) -> Floats:
-        values = self._low + levels * float(self.step)
+    def _values(self, indices: Floats | Ints) -> Floats:
+        values = self._low + indices * float(self.step)
         if 0 < self._digits < 300:
             values = values.round(self._digits)
         return values.clip(self._low, self._high)
 
-    def _at(self, levels: Floats | Ints) -> Floats:
-        return self.line.encode(self._values(levels))
+    def _at(self, indices: Floats | Ints) -> Floats:
+        return self.line.encode(self._values(indices))
 
 
 class Held(Axis):

@@ -20,8 +20,9 @@ from emo.space._axes import Axis, Located
 from emo.space._choices import as_choice
 from emo.space._variables import Variable
 
-MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 100_000, 1_000, 10_000_000
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 100_000, 16_000, 10_000_000
 _DECADE = 10.0  # a positive column that spans less is not tried on a logarithmic scale
+_MOST_FEATURES, _MOST_COMPONENTS, _EXPLAINED = 24, 12, 0.95
 _MOST_TWINS = 16  # rows with equal features that still get a column each
 _LOOKED_AT = 96  # random rows, among which a neighbour is the nearest
 
@@ -85,9 +86,9 @@ class Rows:
     def features(self) -> Floats:
         """What the models see of each row, in [0, 1]."""
         features = _independent([_scaled(column) for column in self.numbers.values()])
-        return np.column_stack([*features, *self._telling_apart(features)]).reshape(
-            len(self.labels), -1
-        )
+        features = _principal(features) if len(features) > _MOST_FEATURES else features
+        columns = [*features, *self._telling_apart(features)]
+        return np.column_stack(columns).reshape(len(self.labels), -1)
 
     def _telling_apart(self, features: list[Floats]) -> list[Floats]:
         """Further columns for rows with equal features, whose results may differ all the same.
@@ -242,9 +243,7 @@ class _RowAxis(Axis):
         """A row that the table has lost gets a column of its own."""
         rows = np.array([-1 if (r := self._rows.find(v)) is None else r for v in values], dtype=int)
         lost = dict.fromkeys(str(value) for value, row in zip(values, rows, strict=True) if row < 0)
-        beyond = np.array(
-            [[str(value) == label for value in values] for label in lost], dtype=float
-        )
+        beyond = np.array([[str(v) == label for v in values] for label in lost], dtype=float)
         block = np.where(rows[:, np.newaxis] < 0, self.idle(), self._at(rows))
         return Located(block, beyond.reshape(len(lost), len(values)).T, rows >= 0)
 
@@ -287,9 +286,7 @@ def _checked(labels: list[Any], columns: dict[str, list[Any]], units: Mapping[st
             f"A catalogue takes 1 to {MAX_ROWS:,} rows, and up to {MAX_COLUMNS:,} columns and "
             f"{MAX_CELLS:,} cells; got {n:,} rows of {d:,} columns."
         )
-    if any(
-        label is None or label == "" or (is_number(label) and label != label) for label in labels
-    ):
+    if any(x is None or x == "" or (is_number(x) and x != x) for x in labels):
         raise InputError("a row has no label. Give each one.")
     with about("A column"):
         named = {as_name(name): cells for name, cells in columns.items()}
@@ -309,6 +306,19 @@ def _scaled(column: Floats) -> Floats:
     ways = [column / 2, *([np.log(column)] if 0 < _DECADE * known.min() < known.max() else [])]
     ways = [(way - way.min()) / np.ptp(way) for way in ways]
     return min(ways, key=lambda way: abs(np.median(way) - 0.5))
+
+
+def _principal(columns: list[Floats]) -> list[Floats]:
+    """The leading principal components, on one scale, so that distances keep their proportions."""
+    table = np.transpose(columns)
+    table = (table - table.mean(axis=0)) / table.std(axis=0)
+    is_wide = table.shape[1] > len(table)
+    variances, axes = np.linalg.eigh(table @ table.T if is_wide else table.T @ table)
+    variances, axes = variances[::-1].clip(0), axes[:, ::-1]
+    count = min(variances.cumsum().searchsorted(_EXPLAINED * variances.sum()) + 1, _MOST_COMPONENTS)
+    scores = axes[:, :count] * variances[:count] ** 0.5 if is_wide else table @ axes[:, :count]
+    scores *= np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(count)])  # on any machine
+    return list(((scores - scores.min(axis=0)) / np.ptp(scores, axis=0).max()).round(9).T)
 
 
 def _independent(columns: list[Floats]) -> list[Floats]:

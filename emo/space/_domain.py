@@ -28,7 +28,7 @@ _LAST_SEARCH = 16_384  # random points, before a domain that cannot be listed co
 Slacks = Callable[[Floats], tuple[Floats, Mask]]
 
 
-class Rules(NamedTuple):
+class Restrictions(NamedTuple):
     """What ties the axes together."""
 
     slacks: Slacks | None = None  # the (c, k) slacks of k constraints, and which hold
@@ -38,22 +38,33 @@ class Rules(NamedTuple):
 
 
 class Domain:
-    """Axes side by side, under some rules."""
+    """Axes side by side, under some restrictions."""
 
-    def __init__(self, axes: Sequence[Axis], rules: Rules | None = None) -> None:
+    # The box in which a search moves, and its longest edge.
+    low: Floats | float = 0.0
+    high: Floats | float = 1.0
+    extent = 1.0
+
+    def __init__(self, axes: Sequence[Axis], restrictions: Restrictions | None = None) -> None:
         ends = np.cumsum([axis.width for axis in axes], dtype=int)
         self.axes = axes
         self._widths = [axis.width for axis in axes]
         self.blocks = [slice(end - axis.width, end) for axis, end in zip(axes, ends, strict=True)]
         self.width = sum(axis.width for axis in axes)
         self.size = math.prod(float(axis.size) for axis in axes)
-        self.slacks, self.walls, self._active, self._subspace = rules or Rules()
+        self.slacks, self.walls, self._active, self._subspace = restrictions or Restrictions()
         self.freedom = sum(axis.freedom for axis in axes)
         self.modelled = np.concatenate([axis.modelled() for axis in axes])
         self.ordered = self._by_column([axis.ordered for axis in axes]).astype(bool)
-        self.levels = self._by_column([isinstance(axis, Options) for axis in axes]).astype(bool)
+        self.one_hot = self._by_column([isinstance(axis, Options) for axis in axes]).astype(bool)
         self.ratios = self._by_column([axis.ratio for axis in axes])
         self.continuous = self._by_column([axis.size == math.inf for axis in axes]).astype(bool)
+
+    @cached_property
+    def graded(self) -> Mask:
+        """The columns along which there are small steps: reals, and integers with many values."""
+        kinds = [axis.ordered and not axis.is_categorical() for axis in self.axes]
+        return self._by_column(kinds).astype(bool)
 
     def from_uniform(self, uniform: Floats) -> Floats:
         """The points that a design in [0, 1], with one column for each axis, stands for."""
@@ -71,7 +82,7 @@ class Domain:
 
     def slide(self, points: Floats, movable: Mask) -> Floats:
         """The ends of a local search's steps, brought back by the movable columns alone."""
-        points = np.minimum(np.maximum(points, 0.0), 1.0)
+        points = np.minimum(np.maximum(points, self.low), self.high)
         return points if self._subspace is None else self._subspace.nearest(points, movable)
 
     def yielding(self, points: Floats, movable: Mask) -> Floats:
@@ -80,10 +91,11 @@ class Domain:
         return self._idled(self.slide(snapped, movable))
 
     def tangent(self, points: Floats, gradient: Floats, movable: Mask) -> Tangent:
-        """What is left of directions at these points, for a climb along the gradient."""
+        """What is left of directions at these points, for a step along the gradient."""
         if self._active is not None:
             movable = movable & np.repeat(self._active(points), self._widths, axis=1)
-        free = movable & np.where(gradient < 0, points > 0, points < 1)  # not pressed to a face
+        # Not pressed to a face.
+        free = movable & np.where(gradient < 0, points > self.low, points < self.high)
         if self._subspace is None:
             return lambda directions: free * directions
         return self._subspace.tangent(points, gradient, np.broadcast_to(movable, free.shape), free)
@@ -120,9 +132,8 @@ class Domain:
         """One allowed point near the middle, as a row. Its real values are no round numbers."""
         middle = self.from_uniform(np.full((1, len(self.axes)), 0.5))
         middle = self._settled(middle + self.continuous * (math.pi / 271))
-        points = np.vstack(
-            [middle[self.allowed(middle)], self.sample(256, np.random.default_rng(0))]
-        )
+        sample = self.sample(256, np.random.default_rng(0))
+        points = np.vstack([middle[self.allowed(middle)], sample])
         return points[[np.linalg.norm(points - middle, axis=1).argmin()]]
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -166,11 +177,10 @@ class Domain:
         # From one variable to all of them, and the fewer the likelier.
         changed = rng.random((d, c)) < d ** -rng.random(c)
         changed[rng.integers(d, size=c), np.arange(c)] = True
+        woken = self._split(self._woken(points, rng))
         blocks = [
             np.where(moves[:, np.newaxis], axis.neighbours(block, scale, rng), block)
-            for moves, (axis, block) in zip(
-                changed, self._split(self._woken(points, rng)), strict=True
-            )
+            for moves, (axis, block) in zip(changed, woken, strict=True)
         ]
         return self._settled(self._join(blocks))
 
@@ -306,10 +316,33 @@ class Domain:
         return np.repeat(by_axis, self._widths)
 
     def _split(self, points: Floats) -> list[tuple[Axis, Floats]]:
-        return [
-            (axis, points[:, block]) for axis, block in zip(self.axes, self.blocks, strict=True)
-        ]
+        return [(axis, points[:, at]) for axis, at in zip(self.axes, self.blocks, strict=True)]
 
     @staticmethod
     def _join(blocks: list[Floats]) -> Floats:
         return np.concatenate(blocks, axis=1)
+
+
+class Neighbourhood(Domain):
+    """The part of a domain within a radius of one row in its graded columns, and at it in the rest.
+
+    An equality or a coarse step may move a point a little beyond it.
+    """
+
+    def __init__(self, whole: Domain, centre: Floats, radius: float) -> None:
+        vars(self).update(vars(whole), resolution=whole.resolution, listing=None)
+        self._centre, self.ordered, self.extent = centre, whole.graded, min(2 * radius, 1.0)
+        steps = self._by_column([1.5 / axis.size for axis in self.axes])
+        reach = whole.graded * np.maximum(radius, steps)
+        self.low, self.high = (centre[0] - reach).clip(0, 1), (centre[0] + reach).clip(0, 1)
+
+    def snap(self, points: Floats) -> Floats:
+        return super().snap(points.clip(self.low, self.high))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """The centre takes the place of each point that is not allowed."""
+        points = self.snap(rng.uniform(self.low, self.high, (count, self.width)))
+        return np.where(self.allowed(points)[:, np.newaxis], points, self._centre)
+
+    def neighbours(self, points: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
+        return self.snap(super().neighbours(points, self.extent * scale, rng))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -12,10 +13,10 @@ from numpy.typing import NDArray
 from emo._checks import about, as_name, as_record, listed, shown, suggestion
 from emo._types import Floats, Ints, Mask
 from emo.errors import InputError
-from emo.formulas import Condition, Constraint, Scope
+from emo.formulas import Condition, Constraint, CurveSymbol, Scope
 from emo.space._axes import Axis, Held, Located
 from emo.space._choices import Options, as_choice
-from emo.space._domain import Domain, Rules
+from emo.space._domain import Domain, Neighbourhood, Restrictions
 from emo.space._subspace import Subspace
 from emo.space._variables import Fidelity, Fixed, Variable, as_variable
 
@@ -54,10 +55,12 @@ def as_array(variables: Mapping[str, Variable], params: Params) -> NDArray[Any]:
     return np.fromiter(values, float if numeric else object)
 
 
-def scope_of(variables: Mapping[str, Variable], formulas: Any = None) -> Scope:
+def scope_of(
+    variables: Mapping[str, Variable], formulas: Any = None, series: Mapping[str, CurveSymbol] = {}
+) -> Scope:
     """What a text may name."""
     symbols = {name: variable._symbol() for name, variable in variables.items()}
-    return Scope(symbols, formulas)
+    return Scope(symbols, formulas, series)
 
 
 class Space:
@@ -94,16 +97,21 @@ class Space:
         self._subspace = Subspace(tied, self._axes, self._blocks, self.numbers) if tied else None
         self._tied = set(self._subspace.movable if self._subspace else ())
         walls = [c for c in self.constraints if c.condition.sloped]
-        slacks = (
-            partial(self._slacks, each) if each else None for each in (self.constraints, walls)
-        )
+        slacks = partial(self._slacks, self.constraints) if self.constraints else None
+        at_walls = partial(self._slacks, walls) if walls else None
         active = partial(self._active, free) if self.conditions else None
-        self.domain = Domain(axes, Rules(next(slacks), next(slacks), active, self._subspace))
+        self.domain = Domain(axes, Restrictions(slacks, at_walls, active, self._subspace))
 
     @classmethod
-    def within(cls, variables: Any, constraints: Iterable[str], formulas: Any = None) -> "Space":
+    def within(
+        cls,
+        variables: Any,
+        constraints: Iterable[str],
+        formulas: Any = None,
+        series: Mapping[str, CurveSymbol] = {},
+    ) -> "Space":
         """From the user's own arguments."""
-        scope = scope_of(named := as_variables(variables), formulas)
+        scope = scope_of(named := as_variables(variables), formulas, series)
         texts = [constraints] if isinstance(constraints, str) else constraints
         return cls(named, [part for text in texts for part in scope.constraints(text)], scope)
 
@@ -128,6 +136,12 @@ class Space:
                 f"no point with {shown(held)} meets the constraints and conditions on the "
                 "variables. Give other values."
             ) from None
+        return space
+
+    def around(self, centre: Floats, radius: float) -> "Space":
+        """With the `Neighbourhood` of one row as its domain."""
+        space = copy(self)
+        space.domain = Neighbourhood(self.domain, centre, radius)
         return space
 
     def at_level(self, level: int) -> "Space":

@@ -19,7 +19,7 @@ import numpy as np
 from emo._checks import listed, shown
 from emo._types import Floats, Mask
 from emo.errors import InputError
-from emo.formulas import AtMost, Constraint, Expression
+from emo.formulas import AtMost, Constraint
 from emo.space._axes import Axis
 
 _EXACT = 1e-15  # a residual, where each equality is scaled to the size of its terms
@@ -33,7 +33,7 @@ Tangent = Callable[[Floats], Floats]
 Values = Callable[[Iterable[str], Floats], dict[str, Any]]
 
 
-class _System(NamedTuple):
+class _LinearSystem(NamedTuple):
     """The equalities at some points, with zeros for those that are off."""
 
     A: Floats
@@ -43,8 +43,8 @@ class _System(NamedTuple):
     def residual(self, v: Floats) -> Floats:
         return self.b - np.vecdot(self.A, v[:, np.newaxis])
 
-    def rows(self, which: Any) -> "_System":
-        return _System(*(part[which] for part in self))
+    def rows(self, which: Any) -> "_LinearSystem":
+        return _LinearSystem(*(part[which] for part in self))
 
 
 class Subspace:
@@ -59,17 +59,15 @@ class Subspace:
     ) -> None:
         self._constraints, self._blocks, self._read = constraints, blocks, values
         self._equalities = [e for c in constraints for e in c.condition.equalities]
-        self._owners = np.array(
-            [i for i, c in enumerate(constraints) for _ in c.condition.equalities], dtype=int
-        )
+        owners = [i for i, c in enumerate(constraints) for _ in c.condition.equalities]
+        self._owners = np.array(owners, dtype=int)
         self._limits = [(i, m) for i, c in enumerate(constraints) for m in c.condition.at_most]
         self._names = list(dict.fromkeys(name for c in constraints for name in c.names))
         self.movable = _movable(constraints, {n: axes[n] for n in self._names if n in blocks})
         lines = [line for name in self.movable if (line := axes[name].line)]
         self._columns = np.array([blocks[name].start for name in self.movable], dtype=int)
-        self._low, self._high = np.reshape([(x.low, x.high) for x in lines], (-1, 2)).T.astype(
-            float
-        )
+        self._low = np.array([line.low for line in lines], dtype=float)
+        self._high = np.array([line.high for line in lines], dtype=float)
         self._log = np.array([line.log for line in lines], dtype=bool)
         self._start = self._scaled(self._low)
         self._span = self._scaled(self._high) - self._start
@@ -112,6 +110,20 @@ class Subspace:
     def nearest(self, points: Floats, movable: Mask) -> Floats:
         """The points moved onto the equalities by some columns, as if integers were real."""
         return self._moved(points, lambda x, s: self._projected(x, s, movable[self._columns]))
+
+    def restored(self, points: Floats, designs: Floats) -> Floats:
+        """The points moved back onto the equalities that hold at their designs. A 0 stays."""
+        points, on = points.copy(), self._holding(designs)[0]
+        free = self._values(designs[:, self._columns]) != 0
+        for part in self._parts(len(points)):
+            x, system = (
+                points[part][:, self._columns],
+                self._system(points[part], on[part], free[part]),
+            )
+            points[part, self._columns] = self._projected(
+                x, system, np.ones(x.shape[1], dtype=bool)
+            )
+        return points
 
     def on_steps(self, points: Floats) -> Floats:
         """The points moved onto the equalities, with integers and steps at their values."""
@@ -165,7 +177,7 @@ class Subspace:
             return None
         return {self.movable[j]: _plain(v[0, j], self._high[j] - self._low[j]) for j in pivots}
 
-    def _moved(self, points: Floats, solve: Callable[[Floats, _System], Floats]) -> Floats:
+    def _moved(self, points: Floats, solve: Callable[[Floats, _LinearSystem], Floats]) -> Floats:
         """A move may break an `or`, or wake a variable, so it is repeated until all holds."""
         points, rows = points.copy(), np.arange(len(points))
         on, limited = self._holding(points)
@@ -230,9 +242,9 @@ class Subspace:
         jitter = np.outer(phase, np.sqrt(np.arange(2, 2 + len(sizes)) + 0.5)) % 1
         return _side_by_side(sizes, len(points)) + 1e-12 * jitter
 
-    def _system(self, points: Floats, on: Mask, free: Mask) -> _System:
+    def _system(self, points: Floats, on: Mask, free: Mask) -> _LinearSystem:
         A, b = self._same_everywhere or self._coefficients(points)
-        return _System(on[..., np.newaxis] * A, on * b, free)
+        return _LinearSystem(on[..., np.newaxis] * A, on * b, free)
 
     def _coefficients(self, points: Floats) -> tuple[Floats, Floats]:
         """A and b, scaled to the size of each equality's terms."""
@@ -258,7 +270,7 @@ class Subspace:
             distances[part] = np.abs(system.residual(self._values(points[part][:, self._columns])))
         return distances
 
-    def _projected(self, x: Floats, system: _System, movable: Mask) -> Floats:
+    def _projected(self, x: Floats, system: _LinearSystem, movable: Mask) -> Floats:
         """By shortest steps, each without the variables that it would push through a bound."""
         x, rows = x.copy(), np.arange(len(x))
         for _ in range(_MOST_STEPS):
@@ -272,13 +284,12 @@ class Subspace:
             while (pressed := free & _leaves(at, step)).any():
                 free &= ~pressed
                 step = _shortest(J * free[:, np.newaxis], residual[off])
-            x[rows] = np.where(
-                at + step < 1e-14, 0.0, np.where(at + step > 1 - 1e-14, 1.0, at + step)
-            )
+            end = at + step
+            x[rows] = np.where(end < 1e-14, 0.0, np.where(end > 1 - 1e-14, 1.0, end))
             rows = rows[np.abs(x[rows] - at).max(axis=1, initial=0.0) > _EXACT]
         return x
 
-    def _rounded(self, x: Floats, system: _System) -> Floats:
+    def _rounded(self, x: Floats, system: _LinearSystem) -> Floats:
         """Round, let the real variables make up for it, and then take single steps.
 
         Of equally good steps, that of the variable which rounding moved most comes first. For equal
@@ -308,7 +319,7 @@ class Subspace:
             rows = rows[go]
         return x
 
-    def _tilted(self, u: Floats, x: Floats, system: _System) -> Floats:
+    def _tilted(self, u: Floats, x: Floats, system: _LinearSystem) -> Floats:
         """Newton's method for λ. Steps get half a cell beyond each end, so none is favoured."""
         cell = np.where(self._log, 0.0, self._step / (self._high - self._low))
         G = system.A * (self._high - self._low) * system.free[:, np.newaxis]
@@ -328,16 +339,13 @@ class Subspace:
             H += np.eye(G.shape[1]) * (1e-9 * np.abs(H).max(axis=(1, 2), keepdims=True) + 1e-100)
             step = (np.linalg.solve(H, residual[..., np.newaxis]) * G).sum(axis=1)
             reach = 2 + np.abs(theta).max(axis=1, keepdims=True, initial=0.0)
-            step *= length / np.maximum(
-                np.abs(step).max(axis=1, keepdims=True, initial=0) / reach, 1
-            )
+            longest = np.abs(step).max(axis=1, keepdims=True, initial=0)
+            step *= length / np.maximum(longest / reach, 1)
             tried = at(theta + step)
             better = (np.square(tried[2]).sum(axis=1) < np.square(residual).sum(axis=1))[:, None]
             theta, length = theta + better * step, np.where(better, 1.0, length / 2)
-            share, slope, residual = (
-                np.where(better, *pair)
-                for pair in zip(tried, (share, slope, residual), strict=True)
-            )
+            pairs = zip(tried, (share, slope, residual), strict=True)
+            share, slope, residual = (np.where(better, *pair) for pair in pairs)
         return share.clip(0, 1)
 
     def _broken(self, points: Floats) -> Mask:
@@ -371,9 +379,7 @@ class Subspace:
 
 def _movable(constraints: Sequence[Constraint], axes: Mapping[str, Axis]) -> list[str]:
     """The real variables of the equalities, and as many integers as leave them linear."""
-    equalities: list[tuple[str, Expression]] = [
-        (c.text, equality) for c in constraints for equality in c.condition.equalities
-    ]
+    equalities = [(c.text, equality) for c in constraints for equality in c.condition.equalities]
     named = {name for _, equality in equalities for name in equality.names}
     lines = [name for name, axis in axes.items() if axis.line is not None and name in named]
     movable = [name for name in lines if not axes[name].step]

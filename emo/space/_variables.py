@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from itertools import islice
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -26,7 +27,14 @@ from emo.space._choices import Levels, Options, Ranks, as_choice
 MAX_OPTIONS, MAX_LEVELS = 1_000, 10
 MAX_STEPS = 2**50  # floats still tell the levels apart
 
-_OPTIONAL = ("unit", "label", "when", "ordered", "tolerance")  # stored only if they are set
+_OPTIONAL = (
+    "unit",
+    "label",
+    "when",
+    "ordered",
+    "tolerance",
+    "measured",
+)  # stored only if they are set
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -45,13 +53,18 @@ class Variable:
 
     _kind: ClassVar[str]  # its name in the store
 
+    def __new__(cls, *args: Any, **options: Any) -> Self:
+        for name in () if issubclass(cls, Real) else options.keys() & {"tolerance", "measured"}:
+            raise InputError(f"{cls.__name__} takes no {name}=. Use a Real.")
+        return super().__new__(cls)
+
     def _set_common(self, unit: object, label: object, when: object, fallback: object) -> None:
         if when is not None and not (isinstance(when, str) and when.strip()):
             raise InputError(f"when must be text, such as \"kind == 'tube'\"; got {shown(when)}.")
         if when is None and fallback is not None:
             raise InputError("a fallback serves where a variable is inactive. Add a `when`.")
-        _assign(self, unit=as_caption("unit", unit), label=as_caption("label", label))
-        _assign(self, when=when, fallback=as_choice(fallback))
+        vars(self).update(unit=as_caption("unit", unit), label=as_caption("label", label))
+        vars(self).update(when=when, fallback=as_choice(fallback))
 
     def _in_words(self) -> str:
         """For a message, which may be about Python or about a study file."""
@@ -66,7 +79,8 @@ class Variable:
         return {n: v for n, v in fields.items() if n != "fallback" or v is not None}
 
     def _with_when(self, when: str) -> "Variable":
-        _assign(variable := copy(self), when=when)
+        variable = copy(self)
+        vars(variable).update(when=when)
         return variable
 
     @classmethod
@@ -87,7 +101,7 @@ class Variable:
 
     def _numeric(self) -> bool:
         """Whether all its values are numbers."""
-        return True
+        return all(isinstance(value, int | float) for value in self._listed())
 
     def _listed(self) -> tuple[Any, ...]:
         """Its values, if they are given as a list."""
@@ -104,7 +118,8 @@ class Real(Variable):
 
     With `log` the search works on its logarithm. With `step` it takes only the values low,
     low + step, ... up to high. `tolerance` is the standard deviation with which it is built, in its
-    own unit.
+    own unit. A `measured` one, such as the day's humidity, is not chosen: `ask` is given its value,
+    and a result may hold the true one.
     """
 
     low: float
@@ -112,23 +127,27 @@ class Real(Variable):
     log: bool = False
     step: float | None = None
     tolerance: float = field(default=0.0, kw_only=True, repr=False)
+    measured: bool = field(default=False, kw_only=True, repr=False)
 
     _kind = "real"
 
     def __post_init__(self) -> None:
-        _assign(self, low=as_number("low", self.low), high=as_number("high", self.high))
+        vars(self).update(low=as_number("low", self.low), high=as_number("high", self.high))
         _check_range(self)
-        _assign(self, tolerance=as_number("tolerance", self.tolerance or 0.0))
+        vars(self).update(tolerance=as_number("tolerance", self.tolerance or 0.0))
         if self.tolerance < 0 or (self.tolerance and self.low == self.high):
             raise InputError(
                 "a tolerance is a standard deviation, so it is positive, and it needs a range over "
                 f"which the models learn its effect; got {self.tolerance:g}."
             )
+        vars(self).update(measured=as_flag("measured", self.measured))
+        if self.measured and (self.step is not None or self.when is not None):
+            raise InputError("a measured variable may have any value. Leave out step and when.")
         if self.step is not None:
             step, span = as_number("step", self.step), self.high - self.low
             if step <= 0 or span / step > MAX_STEPS or 0 < span < step * (1 - 1e-9):
                 raise InputError(f"step must be positive and fit the range {span:g}; got {step:g}.")
-            _assign(self, step=step)
+            vars(self).update(step=step)
 
     def _in_words(self) -> str:
         steps = "" if self.step is None else f" in steps of {self.step:.15g}"
@@ -155,7 +174,7 @@ class Integer(Variable):
 
     def __post_init__(self) -> None:
         low = as_count("low", self.low, -MAX_STEPS, MAX_STEPS)
-        _assign(self, low=low, high=as_count("high", self.high, -MAX_STEPS, MAX_STEPS))
+        vars(self).update(low=low, high=as_count("high", self.high, -MAX_STEPS, MAX_STEPS))
         _check_range(self)
 
     def _in_words(self) -> str:
@@ -194,25 +213,20 @@ class Choice(Variable):
         self._set_common(unit, label, when, fallback)
         if isinstance(choices, str | set | frozenset) or not isinstance(choices, Iterable):
             raise InputError(f"choices must be a list, such as ['a', 'b']; got {shown(choices)}.")
-        values = tuple(map(as_choice, choices))
+        values = tuple(map(as_choice, islice(choices, MAX_OPTIONS + 1)))  # it may be endless
         if not 1 <= len(values) <= MAX_OPTIONS:
-            raise InputError(f"A choice takes 1 to {MAX_OPTIONS:,} values; got {len(values):,}.")
+            remedy = "more. Use an Integer or a Catalogue" if values else "none"
+            raise InputError(f"A choice takes 1 to {MAX_OPTIONS:,} values; got {remedy}.")
         if len(set(values)) < len(values) or len(set(map(str, values))) < len(values):
             raise InputError(f"The choices {shown(values)} repeat a value. List each one once.")
-        _assign(
-            self,
-            choices=values,
-            ordered=ordered if ordered is None else as_flag("ordered", ordered),
-        )
+        ordered = None if ordered is None else as_flag("ordered", ordered)
+        vars(self).update(choices=values, ordered=ordered)
 
     def _in_words(self) -> str:
         return f"one of {listed(self.choices)}{', in order' * bool(self.ordered)}"
 
     def _axis(self) -> Axis:
         return Ranks(self.choices) if self.ordered and self.choices[1:] else Options(self.choices)
-
-    def _numeric(self) -> bool:
-        return all(isinstance(choice, int | float) for choice in self.choices)
 
     def _listed(self) -> tuple[Any, ...]:
         return self.choices
@@ -247,7 +261,7 @@ class Fidelity(Variable):
         label: str = "",
     ) -> None:
         self._set_common(unit, label, None, None)
-        _assign(self, levels=Choice(levels).choices, costs=None)
+        vars(self).update(levels=Choice(levels).choices, costs=None)
         as_count("The number of levels", len(self.levels), 2, MAX_LEVELS)
         if costs is not None:
             given = as_floats("costs", list(costs) if np.iterable(costs) else costs)
@@ -256,7 +270,7 @@ class Fidelity(Variable):
                     f"costs must be {len(self.levels)} positive numbers that rise towards the last "
                     f"level, which is the truth; got {shown(given)}."
                 )
-            _assign(self, costs=tuple(given.tolist()))
+            vars(self).update(costs=tuple(given.tolist()))
 
     def _in_words(self) -> str:
         costs = "" if self.costs is None else f" at the costs {listed(self.costs)}"
@@ -267,9 +281,6 @@ class Fidelity(Variable):
 
     def _places(self, value: Any) -> bool:
         return value in self.levels
-
-    def _numeric(self) -> bool:
-        return all(isinstance(level, int | float) for level in self.levels)
 
     def _listed(self) -> tuple[Any, ...]:
         return self.levels
@@ -284,7 +295,7 @@ class Fixed(Variable):
     _kind = "fixed"
 
     def __post_init__(self) -> None:
-        _assign(self, value=as_choice(self.value))
+        vars(self).update(value=as_choice(self.value))
         self._set_common(self.unit, self.label, self.when, self.fallback)
 
     def _in_words(self) -> str:
@@ -292,9 +303,6 @@ class Fixed(Variable):
 
     def _axis(self) -> Axis:
         return Options((self.value,))
-
-    def _numeric(self) -> bool:
-        return isinstance(self.value, int | float)
 
     def _listed(self) -> tuple[Any, ...]:
         return (self.value,)
@@ -320,15 +328,10 @@ def as_variable(declared: Any) -> Variable:
     )
 
 
-def _assign(variable: Variable, **fields: object) -> None:
-    for name, value in fields.items():
-        object.__setattr__(variable, name, value)
-
-
 def _check_range(variable: Real | Integer) -> None:
     low, high = variable.low, variable.high
     variable._set_common(variable.unit, variable.label, variable.when, variable.fallback)
-    _assign(variable, log=as_flag("log", variable.log))
+    vars(variable).update(log=as_flag("log", variable.log))
     if low > high:
         raise InputError(f"The range runs from {low:g} down to {high:g}. Put the lower end first.")
     if math.isinf(high - low):

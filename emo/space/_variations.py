@@ -43,7 +43,8 @@ def as_built(
 ) -> tuple[Floats, dict[str, Any]]:
     """(c, count, width) rows with some real variables moved off their values, and all values.
 
-    These may leave their ranges, but not pass zero. All parts of an equality restore it.
+    These may leave their ranges, but not pass zero. All parts of an equality restore it, if the
+    design lies on it.
     """
     rows = np.repeat(points[:, np.newaxis], count, axis=1)
     values = {n: v[:, np.newaxis] for n, v in space.numbers(space.variables, points).items()}
@@ -55,12 +56,10 @@ def as_built(
         values[name] = np.maximum(moved, line.low / 100) if line.low > 0 else moved
         rows[dosed, :, space._blocks[name].start] = line.shares(values[name])[dosed]
     if space._subspace is not None and space._tied & set(offsets):
-        columns = [space._blocks[name].start for name in space._subspace.movable]
-        flat, movable = (
-            rows.reshape(-1, rows.shape[2]),
-            np.isin(np.arange(rows.shape[2]), columns),
-        )
-        rows[..., movable] = space.domain.slide(flat, movable).reshape(rows.shape)[..., movable]
+        flat = rows.reshape(-1, rows.shape[2])
+        tied = [space._blocks[name].start for name in space._subspace.movable]
+        flat[:, tied] = flat[:, tied].clip(0, 1)
+        flat[:] = space._subspace.restored(flat, np.repeat(points, count, axis=0))
         for name in space._tied:
             values[name] = space.number_with_gradient(name, flat)[:, 0].reshape(len(points), count)
     return rows, values

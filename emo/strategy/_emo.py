@@ -1,62 +1,42 @@
-"""The default strategy's options. `_step` carries it out."""
+"""The default strategy: its options, and the parts of the search that they stand for."""
 
+import inspect
+import json
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from emo._checks import about, as_count, as_flag, as_number, check_option, is_number, shown
-from emo.errors import Exhausted, InputError
+from emo import models, search
+from emo._checks import (
+    about,
+    as_count,
+    as_flag,
+    as_number,
+    check_option,
+    is_number,
+    one_or_several,
+    shown,
+)
+from emo.errors import InputError
+from emo.models import EFFORTS, ModelOptions
 from emo.pareto import as_xi
-from emo.question import Question, Results
-from emo.space import Domain, Params, Real
-from emo.strategy._protocol import Observations
-from emo.strategy._space_filling import MAX_INITIAL, branch_count
+from emo.question import Question
+from emo.search import MAX_INITIAL, Request, Step
+from emo.space import Params, Real, Space
+from emo.strategy._protocol import Observations, Strategy, request_of
 from emo.surrogates import as_surrogate, describe_surrogate, is_kriging, is_noisy
 
+if TYPE_CHECKING:
+    from emo.search import Acquisition
+
 CRITERIA = ("ehvi", "ei", "poi")
-PARTS = (
-    *("outlier_removal", "warps", "priors", "main_effects", "quadratics", "rotations"),
-    *("few_inputs", "log_inputs", "hard_bounds", "own_search"),
-)
+PARTS = (*models.PARTS, "hard_bounds", "own_search", "trust_region")
 _CHANCE, _MOST_CHANCE = 0.95, 0.999  # a few thousand samples cannot tell a higher one
-_LARGEST_START = 12  # past this, the search tells inputs apart sooner than a design
-
-
-class Effort(NamedTuple):
-    """How long a step thinks. `Recipe` explains the last three."""
-
-    candidates: int = 1_100
-    starts: int = 8  # of the local search
-    rounds: int = 40  # and its steps
-    draws: int = 6  # of the results without their noise
-    without: tuple[str, ...] = ()
-    many_inputs: int = 0  # from which the part "few_inputs" is tried
-    looks_for_noise: bool = True
-    screening: int = 8
-    refit: tuple[float, float] = 1.02, 1.05
-    reselect: tuple[float, float] = 1.15, 1.3
-
-
-EFFORTS = {
-    "normal": Effort(),
-    # About the least that keeps the hypervolumes of the paper's problems.
-    "quick": Effort(
-        candidates=220,
-        starts=5,
-        rounds=20,
-        draws=2,
-        without=("quadratics", "rotations", "log_inputs"),
-        many_inputs=13,
-        looks_for_noise=False,
-        screening=5,
-        refit=(1.08, 1.25),
-        reselect=(1.5, 2.2),
-    ),
-}
+_OF_A_FRONT = ("robust", "criterion", "level", "xi")  # the options that "learn" has no use for
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +69,8 @@ class EMO:
         surrogate means the same.
     without : list of str
         Parts to switch off: "outlier_removal", "warps", "priors", "main_effects", "quadratics",
-        "rotations", "few_inputs", "log_inputs", "hard_bounds" and "own_search".
+        "rotations", "few_inputs", "log_inputs", "calibration", "hard_bounds", "own_search" and
+        "trust_region".
     effort : either "normal" or "quick"
         A quick step tries fewer models and points, and takes a fraction of the time. It suits
         a simulator that takes less than a second.
@@ -144,21 +125,58 @@ class EMO:
         self, observations: Observations, count: int, state: Any
     ) -> tuple[list[Params], Any]:
         """Propose points as `Strategy` describes, each with the earlier ones pending."""
-        from emo.strategy._step import Search  # which loads SciPy and numba
+        from emo._compile import compiling_ahead  # which loads numba
 
-        settings = self._for(observations._question)  # a user's strategy may wrap this one
-        search = Search(settings, observations, state)
-        points = settings._given_points(observations)[:count]
-        for params in points:
-            search.expect(params)
-        try:
-            while len(points) < count:
-                points.append(search.next_point())
-                search.expect(points[-1])
-        except Exhausted:
-            if not points:
-                raise
-        return points, search.state
+        request = request_of(observations)
+        question = request.dataset.question
+        parts = self._for(question)._parts(request.space, question)
+        request.model_state = request.model_state.under(self._model_options)
+        request.cache["surrogate"] = self.surrogate  # which the store cannot hold if it is code
+        step = _first_step(request, state)
+        is_first = len(request.dataset.seen) == 0
+        with compiling_ahead("emo.strategy._jit_warmup") if is_first else nullcontext():
+            return parts.propose(step, count), step.states
+
+    def _parts(self, space: Space, question: Question) -> "search.Search":
+        """The one place where options are read."""
+        effort, without = search.EFFORTS[self.effort], self.without
+        weights = self.weights if isinstance(self.weights, Mapping) else None
+        criteria: dict[str, search.CriterionBuilder] = {
+            "ehvi": search.HypervolumeCriterion(hard_bounds="hard_bounds" not in without),
+            "ei": search.EuclideanCriterion(weights),
+            "poi": search.ProbabilityCriterion(),
+        }
+        improvement = search.Improvement(
+            criteria[self.criterion],
+            scenarios := search.scenarios_of(self._model_options),
+            search.RandomStart(effort) if "own_search" in without else search.MultiStart(effort),
+            effort,
+            min_dominated=self.level,
+            xi=self.xi,
+        )
+        has_points = isinstance(self.initial, list)
+        chooses_level = space.fidelity is not None and space.fidelity not in space.held
+        design = search.InitialDesign(0 if has_points else self.initial)
+        rules: list[search.Rule] = [
+            *([search.GivenPoints(self.initial)] if has_points else []),
+            *([search.NestedDesign(design)] if chooses_level else []),
+            design,
+            search.UnvariedVariable(),
+            *([] if question.learns else [search.Replicate()]),
+        ]
+        is_global = question.learns or "trust_region" in without or "own_search" in without
+        return search.Search(
+            rules,
+            region=search.WholeSpace() if is_global else search.TrustRegion(scenarios, improvement),
+            goal=search.Learning() if question.learns else improvement,
+            allocator=search.FidelityAllocator() if chooses_level else search.FullEvaluation(),
+        )
+
+    @property
+    def _model_options(self) -> ModelOptions:
+        without = tuple(part for part in self.without if part in models.PARTS)
+        chance = self.chance if self.robust else None
+        return ModelOptions(self.noisy, self.surrogate, without, self.effort, chance)
 
     def _description(self) -> dict[str, Any]:
         """The options as plain data."""
@@ -171,12 +189,29 @@ class EMO:
             del options["robust"], options["chance"]
         return options | {"surrogate": describe_surrogate(self.surrogate)}
 
-    def _for(self, question: Question) -> "EMO":
-        """With its weights and initial points by name, so that their order cannot matter."""
+    def _for(self, question: Question, inherited: bool = False) -> "EMO":
+        """With its weights and initial points by name, so that their order cannot matter.
+
+        An `inherited` strategy keeps the options for a front while the study learns.
+        """
         if self._checked_for is question:
             return self
-        if self.robust and not tolerances_of(question):
+        for name in _OF_A_FRONT if question.learns and not inherited else ():
+            if (value := getattr(self, name)) != getattr(EMO, name):
+                message = (
+                    f"The option {name} = {shown(value)} belongs to the search for a front, and "
+                    "the goal 'learn' seeks none. Leave the option out, or change the goal."
+                )
+                if name == "robust":  # which would promise what it does not do
+                    raise InputError(message)
+                warnings.warn(message, stacklevel=1)
+        if self.robust and not question.tolerances:
             raise InputError("A robust search needs a variable with a tolerance. Give it one.")
+        if question.measured and isinstance(self.initial, list) and self.initial:
+            raise InputError(
+                f"The initial points cannot set {shown(question.measured[0])}, which is measured. "
+                "Queue them with enqueue instead."
+            )
         changes: dict[str, Any] = {}
         if self.weights is not None:
             changes["weights"] = question.by_objective("weights", self.weights)
@@ -186,42 +221,43 @@ class EMO:
                 with about(f"Initial point {index}"):
                     changes["initial"].append(question.space.allowed(point))
         if is_kriging(self.surrogate) and self.surrogate.length_scale is not None:
-            self.surrogate._recipe(np.ones(question.space.domain.modelled.sum()))
-        settings = replace(self, **changes)
-        vars(settings).update(_checked_for=question)
-        return settings
-
-    def _given_points(self, observations: Observations) -> list[Params]:
-        """The user's initial points that are not yet trials."""
-        if not isinstance(self.initial, list):
-            return []
-        space = observations._space
-        have = Counter(tuple(space.own(r.params).items()) for r in observations._records)
-        wanted: Counter[Any] = Counter()
-        missing = []
-        for params in filter(space.agrees, self.initial):
-            wanted[key := tuple(space.own(params).items())] += 1
-            if wanted[key] > have[key] and (self.noisy or wanted[key] == 1):
-                missing.append(params)
-        return missing
+            self.surrogate._fit_options(np.ones(question.space.domain.modelled.sum()))
+        checked = replace(self, **changes)
+        vars(checked).update(_checked_for=question)
+        return checked
 
 
-def is_judged_by_models(settings: EMO, results: Results) -> bool:
-    """Whether the front goes by the models' estimates: of values with noise, or of tolerances."""
-    uncertain = any(errors.any() for errors in results.errors.values())
-    return settings.noisy or settings.robust or uncertain
+def emo_of(strategy: Strategy) -> EMO | None:
+    """The strategy if it is an `EMO`, or else the only one that it holds as an attribute."""
+    if isinstance(strategy, EMO):
+        return strategy
+    held = [value for _, value in inspect.getmembers_static(strategy) if isinstance(value, EMO)]
+    return held[0] if len(held) == 1 else None
 
 
-def tolerances_of(question: Question) -> dict[str, float]:
-    """Those that are given, by variable."""
-    variables = question.space.variables.items()
-    return {name: v.tolerance for name, v in variables if isinstance(v, Real) and v.tolerance}
+def acquisition_of(strategy: Strategy, request: Request) -> "Acquisition":
+    """What the next step maximises."""
+    if (emo := emo_of(strategy)) is None:
+        raise InputError(
+            f"Only emo.EMO has a criterion; this study's strategy is {shown(strategy)}."
+        )
+    question = request.dataset.question
+    goal = emo._for(question)._parts(request.space, question).goal
+    if not isinstance(goal, search.HasAcquisition):
+        raise InputError("A study that learns has no criterion of improvement to draw.")
+    return goal.acquisition(_first_step(request, None))
 
 
-def default_size(domain: Domain, budget: int | None) -> int:
-    """Of the start: enough for a few inputs' slopes and every branch, up to 2/3 of a budget."""
-    size = max(min(domain.freedom + 3, _LARGEST_START), branch_count(domain))
-    return size if budget is None else min(size, max(2 * budget // 3, 2))
+def _first_step(request: Request, state: Any) -> Step:
+    states = json.loads(json.dumps(state or {}))
+    if "design_size" in states:  # as it was stored before each part had its slice
+        states = {
+            "initial design": {"size": states["design_size"]},
+            "optimiser": {"runners_up": states.get("runners_up", [])},
+        }
+    return Step.first(
+        request, models.Models(request.dataset, request.model_state, request.cache), states
+    )
 
 
 def _stretched(points: list[Any], question: Question) -> list[Any]:
@@ -245,7 +281,7 @@ def _stretched(points: list[Any], question: Question) -> list[Any]:
 
 
 def _as_parts(given: Any) -> tuple[str, ...]:
-    parts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    parts = one_or_several(given)
     for part in parts:
         check_option("A part to go without", part, PARTS)
     return tuple(part for part in PARTS if part in parts)

@@ -12,9 +12,9 @@ import numpy as np
 from emo._checks import as_count
 from emo._types import Floats, Ints
 from emo.errors import Exhausted
-from emo.question import Results
+from emo.question import ResultTable
 from emo.space import Domain, Params, SetAxis
-from emo.strategy._protocol import Observations
+from emo.strategy._protocol import Observations, request_of
 
 _MOST_POPULATION = 10_000
 _TRIALS_FOR_MEMBER, _SMALLEST, _LARGEST, _WITHOUT_BUDGET = 8, 6, 50, 20
@@ -41,11 +41,12 @@ class GA:
         self, observations: Observations, count: int, state: Any
     ) -> tuple[list[Params], Any]:
         """Breed new points from the best results, as `Strategy` describes."""
-        space, rng = observations._space, observations.rng
+        request, rng = request_of(observations), observations.rng
+        space, dataset = request.space, request.dataset
         state = state or {"population": _default_size(observations.budget)}
         size = self.population or state["population"]
-        population = observations.points[_ranked(observations._results, size)].clip(0, 1)
-        seen, points = observations._seen, []
+        population = observations.points[_ranked(dataset.results, size)].clip(0, 1)
+        seen, points = dataset.seen, []
         try:
             for _ in range(count):
                 breeds = len(seen) >= size and len(population) >= 2
@@ -66,7 +67,7 @@ def _default_size(budget: int | None) -> int:
     return min(max(budget // _TRIALS_FOR_MEMBER, _SMALLEST), _LARGEST)
 
 
-def _ranked(results: Results, size: int) -> Ints:
+def _ranked(results: ResultTable, size: int) -> Ints:
     """The best results: the feasible by front and crowding, then the others by their violation."""
     from emo.pareto import best_first
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,8 +10,8 @@ from numpy.typing import ArrayLike
 from emo._checks import about, as_count, as_floats, shown
 from emo._types import Floats
 from emo.errors import Exhausted, InputError
-from emo.question import Costs, Record, Results
-from emo.space import Params, Space
+from emo.search import Request
+from emo.space import Params
 
 
 class Strategy(Protocol):
@@ -62,38 +61,21 @@ class Observations:
         Seeded by the study's seed and its number of trials, so that a reopened study agrees.
     """
 
-    def __init__(
-        self,
-        results: Results,
-        records: Sequence[Record],
-        seed: int,
-        budget: int | None,
-        cache: dict[str, Any],
-        space: Space | None = None,
-        cost_limit: float | None = None,
-    ) -> None:
-        self._space = space or results.question.space  # the part in which to propose
-        self.fixed = dict(self._space.held)
-        self._results, self._question, self._records = results, results.question, records
-        self._seed, self._cache = seed, cache  # the cache lasts as long as the question
-        self.points = _frozen(results.points)
+    def __init__(self, request: Request) -> None:
+        self._request, dataset, results = request, request.dataset, request.dataset.results
+        self.fixed = dict(request.space.held)
+        self.points, self.pending = _frozen(results.points), _frozen(dataset.pending)
         self.outputs = {name: _frozen(values) for name, values in results.outputs.items()}
-        self.errors = {name: _frozen(errors) for name, errors in results.errors.items()}
+        self.errors = {name: _frozen(np.nan_to_num(e)) for name, e in results.told_errors.items()}
         self.failed = _frozen(~results.done)
         self.objectives, self.feasible = _frozen(results.objectives), _frozen(results.feasible)
-        waiting = [record.params for record in records if record.outcome.state == "pending"]
-        pending = results.points[:0]
-        if waiting:
-            rows, _, inside = self._question.space.locate(waiting, self._question.held)
-            pending = rows[inside]
-        self.pending = _frozen(pending)
-        self.budget, self.cost_limit = budget, cost_limit
-        self.rng = np.random.default_rng([seed, len(records)])
+        self.budget, self.cost_limit = request.budget, request.cost_limit
+        self.rng = np.random.default_rng([request.seed, len(dataset.records)])
 
     def sample(self, count: int) -> Floats:
         """Up to `count` random points that meet the constraints on variables and are not tried."""
-        domain = self._space.domain
-        points = domain.sample_unseen(as_count("count", count, 1), self._seen, self.rng)
+        domain, seen = self._request.space.domain, self._request.dataset.seen
+        points = domain.sample_unseen(as_count("count", count, 1), seen, self.rng)
         return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
 
     def params(self, points: ArrayLike) -> list[dict[str, Any]]:
@@ -101,38 +83,22 @@ class Observations:
 
         A row is also moved onto the equalities among the variables.
         """
-        space, rows = self._space, np.atleast_2d(as_floats("points", points))
+        space, rows = self._request.space, np.atleast_2d(as_floats("points", points))
         if rows.shape[1:] != (space.domain.width,):
             raise InputError(f"A point has {space.domain.width} columns; got shape {rows.shape}.")
         return space.proposed(space.domain.snap(rows.clip(0, 1)))
 
-    @cached_property
-    def _costs(self) -> Costs:
-        return Costs(self._question.space, self._records)
 
-    @cached_property
-    def _similar(self) -> dict[str, Results]:
-        """The results of each similar study, at its last level of fidelity."""
-        space, groups = self._question.space, dict[str, list[Record]]()
-        for record in self._records:
-            if (level := record.outcome.similar) and space.level_of(record.params) + 1 == len(
-                space.levels
-            ):
-                restored = record._replace(outcome=record.outcome.before_withdrawal())
-                groups.setdefault(level, []).append(restored)
-        return {level: Results(self._question, group) for level, group in groups.items()}
-
-    @cached_property
-    def _seen(self) -> Floats:
-        """The points that a deterministic study must not propose again."""
-        return np.vstack([self.points[self._results.settled], self.pending])
+def request_of(observations: Observations) -> Request:
+    """All that stands behind them, for emo's own strategies."""
+    return observations._request
 
 
 def proposal(
-    strategy: Strategy, observations: Observations, count: int, state: Any
+    strategy: Strategy, request: Request, count: int, state: Any
 ) -> tuple[list[Params], Any]:
     """A strategy's answer, checked, so that a fault in it stores nothing."""
-    answer = strategy.propose(observations, count, json.loads(json.dumps(state)))
+    answer = strategy.propose(Observations(request), count, json.loads(json.dumps(state)))
     with about(f"The strategy {type(strategy).__name__}"):
         if not isinstance(answer, tuple) or len(answer) != 2 or not np.iterable(answer[0]):
             raise InputError(f"propose must return (points, state); got {shown(answer)}.")
@@ -140,7 +106,7 @@ def proposal(
             raise InputError(f"it gave {len(given)} points where {count} were wanted.")
         if not all(isinstance(point, Mapping) for point in given):
             raise InputError("each point must be a dict. observations.params(rows) makes them.")
-        points = [observations._space.allowed(point) for point in given]
+        points = [request.space.allowed(point) for point in given]
         try:
             state = json.loads(json.dumps(answer[1], default=lambda array: array.tolist()))
         except (AttributeError, TypeError, ValueError):

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple, NoReturn
 
 from emo._checks import shown
 from emo.errors import InputError
+from emo.models import ModelOptions, ModelState
 from emo.question import Question, in_names
-from emo.strategy._emo import EMO, default_size, tolerances_of
+from emo.search import default_size
+from emo.strategy._emo import EMO, emo_of
 from emo.strategy._ga import GA
 from emo.strategy._protocol import Observations, Strategy
 from emo.strategy._space_filling import SpaceFilling
@@ -26,15 +28,15 @@ class Absent(NamedTuple):
         )
 
 
-def as_strategy(given: Any, question: Question) -> Strategy:
-    """The strategy, checked against the question."""
+def as_strategy(given: Any, question: Question, inherited: bool) -> Strategy:
+    """The strategy, checked against the question. An `inherited` one comes from the store."""
     given = EMO() if given is None else given
     if isinstance(given, type) or not callable(getattr(given, "propose", None)):
         raise InputError(
             "strategy must be an emo.EMO(...), an emo.SpaceFilling() or an object with the method "
             f"propose; got {shown(given)}."
         )
-    return given._for(question) if type(given) is EMO else given
+    return given._for(question, inherited) if type(given) is EMO else given
 
 
 def describe_strategy(strategy: Strategy) -> dict[str, Any]:
@@ -71,8 +73,10 @@ def carried_over(description: Mapping[str, Any], question: Question) -> dict[str
         named = in_names(weights, question.renamed)
         weights = {name: named[name] for name in question.objectives if name in named}
         options["weights"] = weights if any(weights.values()) else None
-    if not tolerances_of(question):
+    if not question.tolerances:
         options = {key: value for key, value in options.items() if key not in ("robust", "chance")}
+    if question.measured and isinstance(options.get("initial"), list):
+        options["initial"] = None
     if isinstance(points := options.get("initial"), list):
         options["initial"] = []
         for point in points:
@@ -83,14 +87,39 @@ def carried_over(description: Mapping[str, Any], question: Question) -> dict[str
     return options
 
 
-def modelling_options(strategy: Strategy) -> EMO:
-    """The options by which a study's outputs are modelled. They are the defaults for any other."""
-    return strategy if isinstance(strategy, EMO) else EMO()
+def stored_models(strategy: Strategy, stored: Any, state: Any, surrogate: Any) -> ModelState:
+    """The inverse of `ModelState.describe`. A `surrogate` that is code must be at hand.
+
+    A study that has stored none holds the models' data in the `state` of its `EMO`.
+    """
+    options = declared_options(strategy) or ModelOptions()
+    if stored is None:
+        kept = state if isinstance(strategy, EMO) and isinstance(state, dict) else {}
+        legacy = {key: kept[key] for key in ("fits", "noise_check", "forecasts") if key in kept}
+        return ModelState(options, legacy).under(options)
+    at_hand = options.surrogate if surrogate is None else surrogate
+    found = ModelState(ModelOptions.from_description(stored["options"], at_hand), stored["state"])
+    return found.under(options if isinstance(strategy, EMO) else found.options)
+
+
+def declared_options(strategy: Strategy) -> ModelOptions | None:
+    """Those for the models, if the strategy shows any before it is asked."""
+    return None if (emo := emo_of(strategy)) is None else emo._model_options
+
+
+def inherited_options(options: ModelOptions, question: Question) -> ModelOptions:
+    """The models' options without those that a new question rules out."""
+    description = options.describe()
+    scales = (description["surrogate"] or {}).get("length_scale")
+    if isinstance(scales, list) and len(scales) != question.space.domain.modelled.sum():
+        description["surrogate"] = description["surrogate"] | {"length_scale": None}
+    description["chance"] = options.chance if question.tolerances else None
+    return ModelOptions.from_description(description, options.surrogate)
 
 
 def start_size(strategy: Strategy, question: Question) -> int:
     """How many of the first trials explore, and so show nothing of the search's progress."""
-    initial = modelling_options(strategy).initial
+    initial = (emo_of(strategy) or EMO()).initial
     if initial is None:
         return default_size(question.space.domain, None)
     return initial if isinstance(initial, int) else len(initial)

@@ -8,13 +8,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from emo._checks import listed, near, shown
 from emo.errors import InputError
 from emo.formulas import names_in, with_names
 from emo.question import (
     Question,
     Record,
-    Results,
+    ResultTable,
+    ToldCurve,
     as_directions,
     as_renamed,
     as_so_far,
@@ -64,6 +67,7 @@ def revised(
         "constraints": before.constraints,
         "formulas": before.formula_texts,
         "outputs": {name: o for name, o in before.declared.items() if name not in variables},
+        "data": before.data,
         "reference": _references(history, objectives, renamed),
     }
     arguments = kept | given | {"so_far": so_far, "renamed": renamed}
@@ -73,7 +77,7 @@ def revised(
         arguments["strategy"] = stored_strategy(
             carried_over(history[-1]["strategy"], question), at_hand
         )
-    wanted = Definition(**arguments)
+    wanted = Definition(**arguments, inherited="strategy" not in given)
     if conflicts := list(_of_outputs(before, wanted.question, facts)):
         raise _refusal(conflicts)
     return wanted
@@ -92,7 +96,7 @@ def announcement(
     changes += [*_differences(before, now), *_edited_rows(before, now, records)]
     if not changes:
         return None
-    results = Results(now, [r.under(now) for r in records if r.outcome.state == "done"])
+    results = ResultTable(now, [r.under(now) for r in records if r.outcome.state == "done"])
     effects = {
         "lie outside the ranges": ~results.inside,
         "lack an output": ~results.complete,
@@ -170,12 +174,12 @@ def _mentioned(arguments: Mapping[str, Any]) -> set[str]:
 
 
 def _names(question: Question) -> set[str]:
-    return {*question.space.variables, *question.formulas, *question.outputs}
+    return {*question.space.variables, *question.formulas, *question.needed}
 
 
 def _in_names(arguments: Mapping[str, Any], renamed: Mapping[str, str]) -> dict[str, Any]:
     """A question's arguments with other names."""
-    keyed = ("variables", "objectives", "reference", "formulas", "outputs", "so_far")
+    keyed = ("variables", "objectives", "reference", "formulas", "outputs", "so_far", "data")
     named: dict[str, Any] = {key: in_names(arguments[key], renamed) for key in keyed}
     for name, text in named["formulas"].items():
         named["formulas"][name] = with_names(text, renamed) if isinstance(text, str) else text
@@ -243,9 +247,14 @@ def _of_variables(
 def _of_outputs(before: Question, now: Question, facts: Sequence[Record]) -> Iterator[str]:
     """An output that no result holds is a slip of the pen or another study's, unless it is new."""
     done = [record.outcome.values for record in facts if record.outcome.state == "done"]
-    for name in now.outputs if done else ():
-        known = name in before.outputs or getattr(now.declared.get(name), "new", False)
-        if not known and not any(is_measured(values.get(name)) for values in done):
+    for name in now.needed if done else ():
+        is_curve, told = name in now.curves, [values.get(name) for values in done]
+        if name in before.needed and is_curve != (name in before.curves):
+            yield f"the output {shown(name)} was {'a number' if is_curve else 'a curve'}"
+        known = name in before.needed or getattr(now.declared.get(name), "new", False)
+        if not known and not any(
+            isinstance(v, ToldCurve | list) if is_curve else is_measured(v) for v in told
+        ):
             other = near(name, {key for values in done for key in values})
             hint = f" (they hold {shown(other)})" if other and other != name else ""
             yield f"no result holds the output {shown(name)}{hint}"
@@ -296,8 +305,15 @@ def _differences(before: Question, now: Question) -> Iterator[str]:
         if before.unit(name) not in ("", now.unit(name)) and now.unit(name):
             units = f"was {shown(before.unit(name))} and is now {shown(now.unit(name))}"
             yield f"the unit of {shown(name)} {units}, and no stored value is converted"
-    if now.outputs != before.outputs and len(now.outputs) > 1:
-        yield f"values without names now stand for {listed(now.outputs)}"
+    if now.needed != before.needed and len(now.needed) > 1:
+        yield f"values without names now stand for {listed(now.needed)}"
+    for name in (
+        name for name in now.data if before.data.get(name, now.data[name]) != now.data[name]
+    ):
+        yield f"the data {shown(name)} differs"
+    for name, curve in now.curves.items():
+        if not np.array_equal(before.curves.get(name, curve).x, curve.x):
+            yield f"the curve {shown(name)} now has other positions, {curve._in_words()}"
 
 
 def _edited_rows(before: Question, now: Question, records: Sequence[Record]) -> Iterator[str]:

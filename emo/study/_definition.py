@@ -5,19 +5,28 @@ from typing import Any
 
 from emo._checks import as_count, shown
 from emo.errors import InputError
-from emo.question import Output, Question, Target
-from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Real, Rows, Subset, Variable
-from emo.strategy import as_strategy, describe_strategy, stored_strategy
+from emo.question import Curve, Data, Output, Question, Target
+from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Real, Subset, Variable
+from emo.strategy import as_strategy, declared_options, describe_strategy, stored_strategy
 
-Tables = Callable[[str], Rows]  # a catalogue's content by its digest
+Tables = Callable[[str], Any]  # a catalogue's content or an array, by its digest
 
 
 class Definition:
     """The arguments of `Study`, checked against each other."""
 
-    def __init__(self, *, strategy: Any = None, seed: Any = 0, **question: Any) -> None:
+    def __init__(
+        self, *, strategy: Any = None, seed: Any = 0, inherited: bool = False, **question: Any
+    ) -> None:
         self.question = Question(**question)
-        self.strategy = as_strategy(strategy, self.question)
+        self.strategy = as_strategy(strategy, self.question, inherited)
+        options = declared_options(self.strategy)
+        if self.question.curves and options and options.surrogate is not None:
+            raise InputError(
+                "The option surrogate does not combine with the curve "
+                f"{shown(next(iter(self.question.curves)))}, which has a model of its own. Leave "
+                "the option out."
+            )
         self.seed = as_count("seed", seed)
         self.cache: dict[str, Any] = {}  # the strategy's, for what only saves time
 
@@ -27,9 +36,8 @@ class Definition:
     ) -> "Definition":
         """The inverse of `describe`. What is code must come from the strategy at hand."""
         strategy = stored_strategy(description["strategy"], at_hand)
-        return cls(
-            **question_arguments(description, tables), strategy=strategy, seed=description["seed"]
-        )
+        question = question_arguments(description, tables)
+        return cls(**question, strategy=strategy, seed=description["seed"], inherited=True)
 
     def describe(self) -> dict[str, Any]:
         """As JSON data."""
@@ -48,10 +56,20 @@ def question_arguments(description: Mapping[str, Any], tables: Tables) -> dict[s
         "constraints": description["constraints"],
         "reference": description["reference"],
         "formulas": dict(description.get("formulas", [])),
-        "outputs": {name: Output(**fields) for name, fields in outputs.items()},
+        "outputs": {
+            name: Curve(**_with_arrays(tables, fields)) if "x" in fields else Output(**fields)
+            for name, fields in outputs.items()
+        },
+        "data": {
+            n: Data(**_with_arrays(tables, f)) for n, f in description.get("data", {}).items()
+        },
         "so_far": description.get("so_far", {}),
         "renamed": description.get("renamed", {}),
     }
+
+
+def _with_arrays(tables: Tables, fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {**fields} | {key: tables(fields[key]) for key in ("x", "y", "error") if fields.get(key)}
 
 
 def _variable(tables: Tables, kind: str, **fields: Any) -> Variable:

@@ -18,6 +18,7 @@ from emo.question import (
     as_reason,
     completed,
     failure,
+    shadow_notice,
 )
 from emo.running import Loop, Workers
 from emo.study._activity import Plan
@@ -36,11 +37,13 @@ from emo.study._trial import Trial
 
 MAX_FIRST_FAILURES = 6
 KEEP = ("all", "failed", "front", "none")  # whose folders a program keeps
+_CONVERGED = ("plateau", "accuracy", "gain")
 
 EXPLANATIONS = {
     "budget": "the budget is spent",
     "cost": "the cost limit has no room for another true evaluation",
     "accuracy": "the models are as accurate as wanted",
+    "gain": "further trials are expected to gain less than was asked for",
     "time": "the time limit was reached",
     "plateau": "the hypervolume has stopped rising",
     "exhausted": "every allowed point has been tried",
@@ -126,7 +129,7 @@ class Run:
         """See `Dispatcher`."""
         if setup := answer.origin.get("setup"):
             answer = answer._replace(origin=answer.origin | {"setup": setup | self._formulas})
-        return judged(self._question, answer)
+        return outcome_of(self._question, answer)
 
     def keep(self, trial: int, outcome: Outcome) -> None:
         """See `Dispatcher`."""
@@ -138,17 +141,19 @@ class Run:
             self._failures.append(outcome)
         self._save()
         self._notice(outcome.origin.get("setup", {}), trial)
+        if notice := shadow_notice(self._ledger.question, [self._ledger.records[trial]]):
+            warnings.warn(notice, stacklevel=1)
         self._discard_folders()
         if (record := self._ledger.records[trial]).outcome.state != "withdrawn":
             for watch in self.watchers:
                 watch(self._ledger.trials([record])[0])
 
     def tally(self) -> tuple[int, int]:
-        """See `Watched`."""
+        """See `ProgressSource`."""
         return len(self._ledger.having("done")), len(self._ledger.having("failed"))
 
     def score(self) -> str:
-        """See `Watched`."""
+        """See `ProgressSource`."""
         snapshot = self._ledger.snapshot()
         spent = f"cost {snapshot.costs.spent():.4g} · " * (
             snapshot.question.space.fidelity is not None
@@ -229,13 +234,11 @@ class Run:
         else:
             self._reason = self._limits.reached(ledger, running)
         # What was started is seen through, unless the budget has no room for it.
-        while self._unfinished and self._reason in (None, "plateau", "cost", "accuracy"):
+        while self._unfinished and self._reason in (None, "cost", *_CONVERGED):
             record = ledger.find(self._unfinished.popleft().id)
             if record.outcome.state == "pending":
                 return record
-        if self._reason is None or (
-            self._reason in ("plateau", "accuracy") and ledger.has_queued()
-        ):
+        if self._reason is None or (self._reason in _CONVERGED and ledger.has_queued()):
             try:
                 return ledger.propose(1, "run", self.budget, cost_limit=self._limits.cost_limit)[0]
             except Exhausted:
@@ -269,7 +272,7 @@ def reread(ledger: Ledger, program: Resumable) -> dict[str, list[int]]:
         kind, before = "no folder", record.outcome
         if answer is not None:
             by_hand = before.origin.get("edited") if before.origin else record.id in replaced
-            kind, outcome = _reconciled(before, judged(question, answer), bool(by_hand))
+            kind, outcome = _reconciled(before, outcome_of(question, answer), bool(by_hand))
             with ledger.session(write=True):
                 if kind == "changed" and ledger.find(record.id).revision == record.revision:
                     ledger.settle(record.id, outcome, replace=True)
@@ -298,10 +301,11 @@ def _reconciled(before: Outcome, read: Outcome, by_hand: bool) -> tuple[str, Out
 def job_for(question: Question, study: str, record: Record) -> Job:
     """A trial's first try."""
     params = question.space.own(record.params)
-    return Job(study, record.id, 0, params, tuple(question.outputs), question.known_at(params))
+    names, curves = tuple(question.needed), tuple(question.curves)
+    return Job(study, record.id, 0, params, names, question.known_at(params), curves)
 
 
-def judged(question: Question, answer: Answer) -> Outcome:
+def outcome_of(question: Question, answer: Answer) -> Outcome:
     """A simulator's answer as an outcome. Nobody is there to correct it, so nothing is refused."""
     if answer.failed:
         return failure(answer.reason or "")._replace(origin=answer.origin)
@@ -317,4 +321,4 @@ def judged(question: Question, answer: Answer) -> Outcome:
 def _serves(ours: Question, now: Question) -> bool:
     """Whether a simulator written for one question can work on the other's trials."""
     same = set(now.space.variables) == set(ours.space.variables)
-    return same and set(now.outputs) <= set(ours.outputs)
+    return same and set(now.needed) <= set(ours.needed)

@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from emo._checks import about, as_count, is_number, listed, near, shown
@@ -21,9 +22,11 @@ from emo.question import (
     failure,
     in_names,
     is_measured,
+    is_result,
     without_formulas,
 )
 from emo.space import Catalogue, Params, Real, Space, Variable, as_choice
+from emo.study._curve_cells import CurveCells
 from emo.study._ledger import MAX_TRIALS, Ledger
 from emo.study._merging import Additions, with_gains
 from emo.study._rows import own_columns
@@ -38,13 +41,18 @@ def import_results(
     replace: bool,
     outside: bool,
     similar: str | None = None,
+    folder: Path | None = None,
     **reading: Any,
 ) -> Counter[str]:
-    """Store the table's results. Counts the rows told, added, failed, known and left empty."""
+    """Store the table's results. Counts the rows told, added, failed, known and left empty.
+
+    A curve's cell may name a file, which is looked for in the `folder`.
+    """
     ledger.refresh()
     table = _read(ledger.question, data, reading)
+    files = CurveCells(folder or Path(), reading.get("decimal"), reading.get("encoding"))
     with ledger.session(write=True):
-        importer = _Importer(ledger, table, replace, outside or similar is not None, similar)
+        importer = _Importer(ledger, table, replace, outside or similar is not None, similar, files)
         counts = Counter(importer.store(row) for row in table.rows)
     for note in importer.notes():
         warnings.warn(note, stacklevel=1)
@@ -54,8 +62,14 @@ def import_results(
 def _read(question: Question, data: bytes, reading: dict[str, Any]) -> Table:
     """With a former name's column under the present name."""
     own, renamed = own_columns(question), question.renamed
-    names = [*question.space.variables, *question.outputs, *question.formulas, *question.declared]
-    stands_for = {name + ERROR_SUFFIX: name for name in question.outputs}
+    names = [
+        *question.space.variables,
+        *question.needed,
+        *question.formulas,
+        *question.declared,
+        *question.columns,
+    ]
+    stands_for = {name + ERROR_SUFFIX: name for name in question.needed}
     stands_for |= {name: name for name in names} | renamed
     table = read_table(
         data,
@@ -89,14 +103,21 @@ def _read(question: Question, data: bytes, reading: dict[str, Any]) -> Table:
 
 class _Importer:
     def __init__(
-        self, ledger: Ledger, table: Table, replace: bool, outside: bool, similar: str | None
+        self,
+        ledger: Ledger,
+        table: Table,
+        replace: bool,
+        outside: bool,
+        similar: str | None,
+        curves: CurveCells,
     ) -> None:
+        self._curves = curves
         self._ledger, self._table, self._replace, self._outside = ledger, table, replace, outside
         self._question = question = ledger.question
         self._space, self._own = question.space, own_columns(question)
-        self._outputs = [name for name in question.outputs if name in table.headings]
+        self._outputs = [name for name in question.needed if name in table.headings]
         pairs = ((name, name + ERROR_SUFFIX) for name in self._outputs)
-        taken = [*question.space.variables, *question.outputs, *self._own.values()]
+        taken = [*question.space.variables, *question.needed, *self._own.values()]
         self._errors = {n: key for n, key in pairs if key in table.headings and key not in taken}
         self._extras = [h for h in table.headings if h not in (*taken, *self._errors.values())]
         self._states = table.states(self._own["state"])
@@ -113,7 +134,14 @@ class _Importer:
         """Store one row, and say what kind it was."""
         outcome, params = self._outcome(row), values_in(self._table, row, self._space)
         if self._own["id"] in row.cells and not self._is_similar:  # whose ids are not ours
-            record = self._record(row, params)
+            measured = {
+                name: params.pop(name) for name in self._question.measured if name in params
+            }
+            record, variables = self._record(row, params), self._space.variables
+            news = {
+                n: v for n, v in measured.items() if not _agrees(variables[n], record.params[n], v)
+            }
+            outcome = outcome and outcome._replace(values=outcome.values | news)
             if outcome is None:
                 return "empty"
             kind = self._tell(row, record, without_formulas(self._question, record.params, outcome))
@@ -177,7 +205,7 @@ class _Importer:
         """A column that is missing is more likely misnamed than not measured."""
         question, rows = self._question, self._table.rows
         new = [name for name, output in question.declared.items() if output.new]
-        missing = [name for name in question.outputs if name not in (*self._outputs, *new)]
+        missing = [name for name in question.needed if name not in (*self._outputs, *new)]
         completes = self._outputs and rows and all(self._holds(row, missing) for row in rows)
         if missing and not (completes or (self._states and all(map(self._needs_no_results, rows)))):
             other = near(missing[0], self._extras)
@@ -190,7 +218,7 @@ class _Importer:
         id_, records = self._table.value(row.cells.get(self._own["id"], "")), self._ledger.records
         if self._replace or not is_number(id_) or id_ not in range(len(records)):
             return False
-        return all(is_measured(records[int(id_)].outcome.values.get(name)) for name in names)
+        return all(is_result(records[int(id_)].outcome.values.get(name)) for name in names)
 
     def _tell(self, row: Row, record: Record, outcome: Outcome) -> str:
         with row.about():
@@ -265,7 +293,10 @@ class _Importer:
         for name in (*cells, *(n for n in self._extras if n in row.cells)):
             with row.about(name):
                 read = self._table.number if name in cells else self._table.value
-                values[name] = read(row.cells[name])
+                if name in self._question.curves:
+                    values[name] = self._curves.read(self._question, name, row.cells[name])
+                else:
+                    values[name] = read(row.cells[name])
         for name, heading in self._errors.items():
             if heading in row.cells:
                 with row.about(heading):
@@ -292,8 +323,8 @@ class _Importer:
         return state == "failed" or (state != "done" and not others)
 
     def _all_finite(self, cells: dict[str, Any]) -> bool:
-        values = [self._table.value(cell) for cell in cells.values()]
-        whole = len(cells) == len(self._question.outputs)
+        values = [self._table.value(c) for n, c in cells.items() if n not in self._question.curves]
+        whole = len(cells) == len(self._question.needed)
         return whole and all(is_number(value) and math.isfinite(value) for value in values)
 
 

@@ -5,16 +5,17 @@ import json
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from emo._checks import about, shown
 from emo.errors import Exhausted, InputError, StorageError
+from emo.models import ModelState
 from emo.question import PENDING, Outcome, Question, Record, Source, completed
+from emo.search import Request
 from emo.space import Params, Rows, Space
-from emo.strategy import Observations, proposal
+from emo.strategy import declared_options, inherited_options, proposal
 from emo.study._changes import announcement, hints, revised
 from emo.study._definition import Definition
 from emo.study._snapshot import Snapshot
@@ -37,7 +38,7 @@ class Ledger:
         self.uid: str | None = None
         self._stored: list[Record] = []  # the same as they were told
         self._description: Any = None
-        self._tables: dict[str, Rows] = {}  # by digest; too large to read with each transaction
+        self._tables: dict[str, Any] = {}  # by digest; too large to read with each transaction
         self._strategy: Any = None  # as given here, since a user's own code cannot be stored
         self._snapshot: Snapshot | None = None
         self._lock, self._asking = threading.RLock(), threading.RLock()
@@ -77,8 +78,8 @@ class Ledger:
         with self.session() as transaction:
             baseline = transaction.get("baseline")
             if self._snapshot is None or self._snapshot.baseline != baseline:
-                state = transaction.get("memory") or None
-                self._snapshot = Snapshot(self.definition, list(self.records), state, baseline)
+                states = transaction.get("memory") or None, transaction.get("models")
+                self._snapshot = Snapshot(self.definition, list(self.records), *states, baseline)
             return self._snapshot
 
     def name_baseline(self, baseline: Any) -> None:
@@ -89,7 +90,7 @@ class Ledger:
 
     def define(self, **arguments: Any) -> None:
         """Start the study, or change it as far as its trials allow. None keeps a stored option."""
-        given = {
+        given: dict[str, Any] = {
             name: list(value) if isinstance(value, Iterator) else value
             for name, value in arguments.items()
             if value is not None or name in ("variables", "objectives")
@@ -112,10 +113,15 @@ class Ledger:
                 self._tables[rows.digest] = rows
                 if not transaction.has(f"catalogue {rows.digest}"):
                     transaction.put(f"catalogue {rows.digest}", rows.data())
+            for array in wanted.question.arrays.values():
+                transaction.put_array(array)
             transaction.put("uid", self.uid or uuid.uuid4().hex)
             transaction.put("earlier", self._history(transaction) if self._stored else [])
+            transaction.put("models", self._models_for(wanted))
             transaction.put("definition", wanted.describe())
-            transaction.put("memory", None)  # it speaks of the earlier question
+            if self._description is None or wanted.describe() != self.definition.describe():
+                transaction.put("memory", None)  # it speaks of the earlier question
+            self._snapshot = None
             self._catch_up(transaction)
         for note in filter(None, notes):
             warnings.warn(note, stacklevel=3)
@@ -141,10 +147,12 @@ class Ledger:
                     space = space if fixed is None else space.holding(fixed)
                 queued = _queued(snapshot.records, space)[:count]
                 self.check_room(count - len(queued))
+                if others := snapshot.dataset.conditions.keys() - space.held:
+                    space = space.holding({n: snapshot.dataset.conditions[n] for n in others})
                 if count == 0:
                     break
-                observations = partial(snapshot.observations, budget, space, cost_limit)
-                points, state = _proposal(snapshot, observations, count - len(queued), queued)
+                request = snapshot.request(budget, space, cost_limit)
+                points, state = _proposal(snapshot, request, count - len(queued), queued)
                 with self.session(write=True) as transaction:
                     newcomers = self.records[len(snapshot.records) :]
                     rivals = any(record.source != "add" for record in newcomers)
@@ -157,12 +165,28 @@ class Ledger:
                         continue
                     if not rivals:
                         transaction.put("memory", state)
+                        transaction.put("models", request.model_state.describe())
                     for record in queued:
                         transaction.hand_out(record.id, source)
                     self._read_changes(transaction)
                     taken = [self.records[record.id] for record in queued]
                     return taken + [self.add(params, source, PENDING) for params in points]
         return []
+
+    def propose_sharing(self, count: int, shared: list[str], fixed: Any) -> list[Record]:
+        """A batch in which the first trial that has a `shared` variable sets it for the rest."""
+        with self._asking:
+            records: list[Record] = []
+            try:
+                while len(records) < count and _lacks(fixed, shared):
+                    records += self.propose(1, "ask", fixed=fixed)
+                    params = records[-1].params
+                    fixed = {n: params[n] for n in shared if n in params} | dict(fixed or {})
+                return records + self.propose(count - len(records), "ask", fixed=fixed)
+            except Exhausted:
+                if not records:
+                    raise
+                return records
 
     def has_queued(self) -> bool:
         """Whether a user's own design waits to be handed out."""
@@ -232,12 +256,22 @@ class Ledger:
             return Definition(**given)
         return revised(self._history(transaction), self._table, self._stored, given, self._strategy)
 
+    def _models_for(self, wanted: Definition) -> dict[str, Any]:
+        """The models' options outlive a change of strategy, and so does their data."""
+        before = self.snapshot().model_state() if self._stored else ModelState()
+        if self._stored and wanted.question.describe() != self.question.describe():
+            before = ModelState(inherited_options(before.options, wanted.question))
+        return before.under(declared_options(wanted.strategy) or before.options).describe()
+
     def _history(self, transaction: Transaction) -> list[Any]:
         """Every definition that the trials have had, each once, and the present one last."""
         earlier = transaction.get("earlier") or []
         return [*(each for each in earlier if each != self._description), self._description]
 
-    def _table(self, digest: str) -> Rows:
+    def _table(self, digest: str) -> Any:
+        if digest not in self._tables and digest.startswith("array "):
+            assert self._open is not None
+            self._tables[digest] = self._open.array(digest)
         if digest not in self._tables:
             assert self._open is not None
             if (data := self._open.get(f"catalogue {digest}")) is None:
@@ -246,7 +280,10 @@ class Ledger:
         return self._tables[digest]
 
     def _is_current(self, wanted: Definition) -> bool:
-        return self._description is not None and wanted.describe() == self.definition.describe()
+        if self._description is None or wanted.describe() != self.definition.describe():
+            return False
+        options = declared_options(wanted.strategy)  # which a user's strategy does not describe
+        return options is None or options.describe() == self.snapshot().model_options.describe()
 
     def _overlap(self, points: list[Params], records: list[Record]) -> bool:
         if not records or not points:
@@ -277,6 +314,10 @@ class Ledger:
         self._stored, self.records, self.revision, self._snapshot = [], [], 0, None
 
 
+def _lacks(fixed: Any, names: list[str]) -> bool:
+    return any(not isinstance(fixed, Mapping) or name not in fixed for name in names)
+
+
 def _queued(records: list[Record], space: Space) -> list[Record]:
     """In their order, without those that the space does not hold."""
     waiting = [r for r in records if r.source == "queue" and r.outcome.state == "pending"]
@@ -284,11 +325,11 @@ def _queued(records: list[Record], space: Space) -> list[Record]:
 
 
 def _proposal(
-    snapshot: Snapshot, observations: Callable[[], Observations], count: int, queued: list[Record]
+    snapshot: Snapshot, request: Request, count: int, queued: list[Record]
 ) -> tuple[list[Params], Any]:
     try:
         if count > 0:
-            return proposal(snapshot.definition.strategy, observations(), count, snapshot.state)
+            return proposal(snapshot.definition.strategy, request, count, snapshot.state)
     except Exhausted:
         if not queued:
             raise

@@ -1,14 +1,20 @@
 """When a run should stop."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from emo._checks import as_count, as_number, as_seconds
 from emo.errors import InputError
+from emo.models import ModelOptions
 from emo.question import Question
 from emo.study._ledger import MAX_TRIALS, Ledger
+from emo.study._progress import Gain, Gains, refusal
 from emo.study._snapshot import Snapshot
+
+_MARGIN = 1.7  # on a stated error, since a run would stop at the first lucky one
+_QUIET = 5  # trials that must have gained little too, in case the models are wrong
 
 
 class Limits:
@@ -17,12 +23,14 @@ class Limits:
     def __init__(
         self,
         question: Question,
+        options: ModelOptions,
         budget: Any,
         time_limit: Any,
         plateau: Any,
         tolerance: Any,
         cost_limit: Any = None,
         accuracy: Any = None,
+        expected_gain: Any = None,
     ) -> None:
         self.budget = None if budget is None else as_count("budget", budget, 0, MAX_TRIALS)
         seconds = float("inf") if time_limit is None else as_seconds("time_limit", time_limit)
@@ -43,6 +51,7 @@ class Limits:
             self._errors = {name: _positive("accuracy", error) for name, error in errors.items()}
         elif accuracy is not None:
             self._share = _positive("accuracy", accuracy)
+        self._gain = None if expected_gain is None else _as_gain(expected_gain, question, options)
 
     def reached(self, ledger: Ledger, running: int) -> str | None:
         """Why no further trial should start, or None."""
@@ -55,15 +64,39 @@ class Limits:
             return "cost"
         if (self._errors or self._share) and self._is_accurate(ledger.snapshot()):
             return "accuracy"
-        gain = None if self._plateau is None else ledger.snapshot().recent_gain(self._plateau)
-        return "plateau" if gain is not None and gain <= self._tolerance else None
+        if self._plateau is None and self._gain is None:
+            return None
+        gains = Gains.of(ledger.snapshot())
+        if self._plateau and _is_within(
+            gains.recent(self._plateau), Gain(self._tolerance, math.inf)
+        ):
+            return "plateau"
+        if self._gain and _is_within(gains.recent(_QUIET), self._gain):
+            return "gain" if _is_within(gains.expected, self._gain) else None
+        return None
 
     def _is_accurate(self, snapshot: Snapshot) -> bool:
         """A constant so far is no proof that nothing happens in between."""
         ranges, found = snapshot.ranges(), snapshot.accuracy()
         wanted = self._errors or {name: (self._share or 0) * span for name, span in ranges.items()}
-        met = all(name in found and found[name] <= error for name, error in wanted.items())
+        met = all(
+            name in found and _MARGIN * found[name] <= error for name, error in wanted.items()
+        )
         return met and any(ranges[name] > 0 for name in wanted)
+
+
+def _as_gain(given: Any, question: Question, options: ModelOptions) -> Gain:
+    if reason := refusal(question, options):
+        raise InputError(reason)
+    if not isinstance(given, Mapping):
+        return Gain(_positive("expected_gain", given), math.inf)
+    if len(amounts := question.by_objective("expected_gain", given)) != 1 or question.losses[1:]:
+        raise InputError("expected_gain takes a dict for a single objective only. Give a share.")
+    return Gain(math.inf, _positive("expected_gain", *amounts.values()))
+
+
+def _is_within(gain: Gain | None, limit: Gain) -> bool:
+    return gain is not None and gain.share <= limit.share and gain.amount <= limit.amount
 
 
 def _positive(name: str, value: Any) -> float:

@@ -6,7 +6,18 @@ from typing import Any
 
 from emo._checks import about, listed, shown
 from emo.errors import InputError
-from emo.question import Outcome, Question, Record, Results, completed, in_names, is_measured
+from emo.question import (
+    Outcome,
+    Question,
+    Record,
+    ResultTable,
+    ToldCurve,
+    completed,
+    digest_of,
+    in_names,
+    is_measured,
+    is_result,
+)
 from emo.study._ledger import Ledger
 from emo.tables import same_unit
 
@@ -50,8 +61,14 @@ class Additions:
         question = self._ledger.question
         cells = [params.get(name, ...) for name in question.space.variables]
         point = repr([outcome.state, *(f"{c:.13g}" if is_measured(c) else c for c in cells)])
-        values = map(outcome.values.get, question.outputs if outcome.state == "done" else ())
-        return point, tuple(f"{value:.13g}" if is_measured(value) else None for value in values)
+        values = map(outcome.values.get, question.needed if outcome.state == "done" else ())
+        return point, tuple(map(_key, values))
+
+
+def _key(value: Any) -> str | None:
+    if isinstance(value, ToldCurve):
+        return digest_of(value.x) + digest_of(value.y)
+    return f"{value:.13g}" if is_measured(value) else None
 
 
 def with_gains(stored: Outcome, read: Outcome) -> Outcome:
@@ -59,7 +76,7 @@ def with_gains(stored: Outcome, read: Outcome) -> Outcome:
     values = {
         name: value
         for name, value in read.values.items()
-        if is_measured(value) and stored.values.get(name) is None
+        if is_result(value) and stored.values.get(name) is None
     }
     errors = {name: error for name, error in read.errors.items() if name not in stored.errors}
     return completed(stored, Outcome("done", values, None, errors)) or stored
@@ -102,7 +119,7 @@ def merge(
             wanted = {
                 n: v
                 for n, v in in_names(formulas, question.renamed).items()
-                if n in question.outputs
+                if n in question.needed
             }
             values = in_names(outcome.values, question.renamed) | wanted
             origin = {key: value for key, value in outcome.origin.items() if key != "setup"}
@@ -112,9 +129,9 @@ def merge(
         return counts
 
 
-def _check_fit(question: Question, results: Results, some_will_do: bool) -> None:
+def _check_fit(question: Question, results: ResultTable, some_will_do: bool) -> None:
     theirs, renamed = results.question, question.renamed
-    names = [*theirs.space.variables, *theirs.outputs, *theirs.formulas]
+    names = [*theirs.space.variables, *theirs.needed, *theirs.formulas]
     for name in names:
         ours = question.unit(renamed.get(name, name))
         if ours and theirs.unit(name) and not same_unit(theirs.unit(name), ours):
@@ -124,11 +141,11 @@ def _check_fit(question: Question, results: Results, some_will_do: bool) -> None
                 "tell the table."
             )
     done = [r.outcome.values for r in results.records if r.outcome.state == "done"]
-    held = {name for values in done for name, value in values.items() if is_measured(value)}
+    held = {name for values in done for name, value in values.items() if is_result(value)}
     held = {renamed.get(name, name) for name in (*held, *theirs.formulas)}
     new = {name for name, output in question.declared.items() if output.new}
-    missing = [name for name in question.outputs if name not in held | new]
-    if done and missing and not (some_will_do and missing != question.outputs):
+    missing = [name for name in question.needed if name not in held | new]
+    if done and missing and not (some_will_do and missing != question.needed):
         raise InputError(
             f"No result of the other study holds {listed(missing)}. List a change of name under "
             "`renamed`, or mark the output as `new` under `outputs`."

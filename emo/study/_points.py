@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emo._checks import about, as_count, is_number, listed, shown, suggestion
+from emo._checks import about, as_count, is_number, listed, one_or_several, shown, suggestion
 from emo._types import Floats
 from emo.errors import InputError
 from emo.question import Question, in_names
@@ -54,7 +54,7 @@ def as_baseline(question: Question, given: Any) -> Any:
 
 
 def as_names(given: Any, question: Question) -> list[str]:
-    known = question.predictable
+    known = [*question.predictable, *question.curves]
     names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     for name in names:
         if name not in known:
@@ -76,3 +76,14 @@ def as_points(points: Any, d: int) -> list[Any]:
     if points and all(is_number(point) or isinstance(point, str | None) for point in points):
         return [[value] for value in points] if d == 1 else [points]
     return points
+
+
+def as_variable_names(option: str, given: Any, question: Question) -> list[str]:
+    """One name or several."""
+    variables = question.space.variables
+    names = one_or_several(given)
+    for name in names:
+        if not isinstance(name, str) or name not in variables:
+            remedy = suggestion(name, variables)
+            raise InputError(f"{option} names {shown(name)}, which is not a variable. {remedy}")
+    return names

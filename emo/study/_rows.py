@@ -6,15 +6,18 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from emo._checks import with_unit
 from emo.question import ERROR_SUFFIX, Question
 from emo.space import Params, Space
+from emo.study._progress import Gains
 from emo.study._snapshot import Snapshot
 from emo.study._trial import Trial, value_of
 from emo.tables import readable
 
 if TYPE_CHECKING:
-    from emo.strategy import Scatter
+    from emo.models import Calibration, Scatter
 
 _MOST_ROWS = 10  # in a notebook
 
@@ -37,22 +40,32 @@ class TrialTable(NamedTuple):
 
 def own_columns(question: Question) -> dict[str, str]:
     """The headings of emo's own columns. One gives way to a user's name, as _id does to id."""
-    taken = [*question.space.variables, *question.quantities, *question.formulas]
+    taken = [*question.space.variables, *question.quantities, *question.formulas, *question.curves]
     return {name: _free(name, taken) for name in ("id", "state", "feasible", "reason")}
 
 
-def trial_table(question: Question, trials: Sequence[Trial], states: bool = True) -> TrialTable:
-    """The id, variables, outputs, formulas and errors, and with `states` how each trial ended."""
+def trial_table(
+    question: Question, trials: Sequence[Trial], states: bool = True, curves: bool = False
+) -> TrialTable:
+    """The id, variables, outputs, formulas and errors, and with `states` how each trial ended.
+
+    With `curves`, each is in its cell as JSON. Otherwise a cell tells only its number of points.
+    """
     own = own_columns(question)
     uncertain = {n + ERROR_SUFFIX: n for trial in trials for n in trial.errors}
     told = (name for trial in trials for name in trial.values if name not in uncertain)
-    values = list(dict.fromkeys([*question.space.variables, *question.quantities, *told]))
+    values = list(
+        dict.fromkeys([*question.space.variables, *question.quantities, *question.needed, *told])
+    )
     ending = ["state", "feasible", "reason"] if states else []
     rows = [
         [
             trial.id,
             *cells_of(question.space, trial.params),
-            *(cell(trial.values.get(name)) for name in values[len(question.space.variables) :]),
+            *(
+                cell(trial.values.get(name), curves)
+                for name in values[len(question.space.variables) :]
+            ),
             *(trial.errors.get(name, trial.values.get(key)) for key, name in uncertain.items()),
             *(getattr(trial, name) for name in ending),
         ]
@@ -72,7 +85,7 @@ def point_table(
     """Pending trials' ids and variables. A workbook also gets empty columns to fill in."""
     table = trial_table(question, trials, states=False)
     workbook = destination is not None and destination.suffix.lower() == ".xlsx"
-    outputs = question.outputs if workbook else []
+    outputs = question.needed if workbook else []
     return table.columns([table.names[0], *question.space.variables, *outputs])
 
 
@@ -100,14 +113,49 @@ def scatter_verdict(question: Question, scatter: "Scatter") -> str:
     """The chance that the constraints hold, and the tolerance that matters most."""
     name, (low, high) = scatter.most_important, scatter.chance_range
     most = f"The tolerance of {question.label(name)} matters most"
+    undefined = "".join(
+        f" {question.label(key)} is undefined in {share:.1%} of the cases, which are left out."
+        for key, share in scatter.undefined.items()
+    )
     if not question.constraints:
-        return f"{most}."
+        return f"{most}.{undefined}"
     if low > 0.999:
-        return f"All constraints hold together with a chance of over 99.9%. {most}."
+        return f"All constraints hold together with a chance of over 99.9%. {most}.{undefined}"
     return (
         f"All constraints hold together with a chance of {scatter.chance:.1%}; for all that the "
         f"models know, from {low:.1%} to {high:.1%}. {most}, and without it the chance is "
-        f"{scatter.chance_without[name]:.1%}."
+        f"{scatter.chance_without[name]:.1%}.{undefined}"
+    )
+
+
+def calibration_table(
+    question: Question, found: "Calibration"
+) -> tuple[list[str], list[list[Any]]]:
+    """Headings, and a row for each parameter."""
+    headings = ["parameter", "best", "low", "high", "fixed by the data"]
+    headings += [f"correlation with {question.label(name)}" for name in found.intervals]
+    rows = [
+        [
+            question.title(name),
+            found.best[name],
+            *ends,
+            "no" if name in found.unidentified else "yes",
+        ]
+        + [round(value, 3) + 0.0 for value in found.correlations[name].values()]
+        for name, ends in found.intervals.items()
+    ]
+    return headings, rows
+
+
+def calibration_verdict(found: "Calibration") -> str:
+    """How good the fit is."""
+    subject = "The best run" if found.trial is None else f"Trial {found.trial}"
+    verdict = f"{subject} has a misfit of {found.chi2:.5g}, "
+    verdict += f"for {found.degrees_of_freedom:,} degrees of freedom."
+    verdict += " It explains the data within its errors." * bool(found.explains_data)
+    return verdict + "".join(
+        f" The residuals suggest an error of {error:.3g} for {name}."
+        for name, error in found.estimated_errors.items()
     )
 
 
@@ -123,7 +171,9 @@ def as_html(snapshot: Snapshot) -> str:
     chosen = {"compromise": snapshot.best()} | extremes
     table = trial_table(question, list(chosen.values())[:_MOST_ROWS], states=False)
     rows = ([name, *row] for name, row in zip(chosen, table.rows, strict=False))
-    head += f" · hypervolume {snapshot.hypervolume():.6g}<br>{escape(snapshot.outlook())}</p>"
+    head += (
+        f" · hypervolume {snapshot.hypervolume():.6g}<br>{escape(Gains.of(snapshot).history())}</p>"
+    )
     return head + html_table(["", *table.titles], rows)
 
 
@@ -143,8 +193,15 @@ def cells_of(space: Space, params: Params) -> list[Any]:
     return [spelt.get(name) for name in space.variables]
 
 
-def cell(value: Any) -> Any:
-    """A value as a table holds it: a set or a nested output as JSON."""
+def cell(value: Any, curves: bool = False) -> Any:
+    """A value as a table holds it: a set or a nested output as JSON, and if wanted a curve too."""
+    first = value[0] if isinstance(value, tuple) and value else value
+    if isinstance(first, np.ndarray):
+        return (
+            json.dumps(np.array(value).tolist(), separators=(",", ":"))
+            if curves
+            else f"{len(first):,} points"
+        )
     return (
         json.dumps(value, ensure_ascii=False) if isinstance(value, tuple | list | dict) else value
     )

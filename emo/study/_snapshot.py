@@ -1,115 +1,134 @@
 """A study as it stood at one moment, to be looked at for as long as it takes, with no lock held."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from emo._checks import about, is_number, listed, shown
+from emo._checks import about, is_number, listed
 from emo._threads import one_blas_thread
-from emo._types import Floats, Mask
+from emo._types import Floats
 from emo.errors import InputError
+from emo.models import ModelOptions, ModelState
 from emo.pareto import (
-    REFERENCE_MARGIN,
     as_weights,
     best,
     hypervolume,
-    non_dominated,
     past_the_worst,
 )
-from emo.question import Costs, Record, Results
+from emo.question import Costs, Dataset, Performance, Record, ResultTable
+from emo.search import Request
 from emo.space import Params, Space
-from emo.strategy import Observations, is_judged_by_models, modelling_options, start_size
+from emo.strategy import acquisition_of, stored_models
 from emo.study._definition import Definition
 from emo.study._points import as_baseline, as_names, as_points, extrapolated
 from emo.study._trial import Trial, as_trials, find
 
 if TYPE_CHECKING:
-    from emo.strategy import Models, Prediction, Scatter, Search
-
-_RISING = 2e-3  # of the hypervolume, gained by the last trials; less is lost in a figure
-_LEAST_WINDOW, _WINDOW_SHARE = 10, 0.2  # those trials: enough that a dry spell is no plateau
+    from emo.models import Calibration, Models, Prediction, Scatter
+    from emo.search import Acquisition
 
 
 class Snapshot:
-    """The facts and the question. `state` is the strategy's, and only handed back to it.
+    """The facts and the question, with the stored states of the strategy and the `models`.
 
     `baseline` is as it was named: a trial's id, a design's values, or None.
     """
 
     def __init__(
-        self, definition: Definition, records: list[Record], state: Any, baseline: Any = None
+        self,
+        definition: Definition,
+        records: list[Record],
+        state: Any,
+        models: Any,
+        baseline: Any = None,
     ) -> None:
         self.definition, self.question = definition, definition.question
         self.records, self.state, self.baseline = records, state, baseline
+        self.dataset, self._stored_models = Dataset(self.question, records), models
         self.cache: dict[Any, Any] = {}  # for analyses of this moment
 
     def __reduce__(self) -> tuple[Any, ...]:
         """It travels to another process as the plain data that the store holds."""
         tables = {rows.digest: rows for rows in self.question.catalogues.values()}
-        return _arrived, (
-            self.definition.describe(),
-            tables,
-            self.records,
-            self.state,
-            self.baseline,
-        )
+        facts = self.records, self.state, self.model_state().describe(), self.baseline
+        return _arrived, (self.definition.describe(), tables | self.question.arrays, *facts)
 
     def against(self, baseline: Any) -> "Snapshot":
         """The same moment with another baseline."""
-        return Snapshot(self.definition, self.records, self.state, baseline)
-
-    @cached_property
-    def results(self) -> Results:
-        """The finished trials, in the order in which they finished."""
-        finished = [r for r in self.records if r.outcome.state in ("done", "failed")]
-        return Results(self.question, sorted(finished, key=lambda record: record.revision))
-
-    def observations(
-        self, budget: int | None = None, space: Space | None = None, cost_limit: float | None = None
-    ) -> Observations:
-        """What a strategy is given, to propose in the whole space or in a part."""
-        seed, cache = self.definition.seed, self.definition.cache
-        return Observations(self.results, self.records, seed, budget, cache, space, cost_limit)
-
-    @cached_property
-    def costs(self) -> Costs:
-        """Of the levels of fidelity."""
-        return Costs(self.question.space, self.records)
-
-    @cached_property
-    def search(self) -> "Search":
-        """The next step of `EMO`, for its models. Looking at it has no effect on later points."""
-        from emo.strategy import Search  # which loads SciPy and numba
-
-        settings = modelling_options(self.definition.strategy)
-        state = self.state if settings is self.definition.strategy else None
-        return Search(settings, self.observations(), state)
+        return Snapshot(self.definition, self.records, self.state, self._stored_models, baseline)
 
     @property
+    def results(self) -> ResultTable:
+        """The finished trials, in the order in which they finished."""
+        return self.dataset.results
+
+    @property
+    def costs(self) -> Costs:
+        """Of the levels of fidelity."""
+        return self.dataset.costs
+
+    def model_state(self) -> ModelState:
+        """A copy, so that looking has no effect on later points."""
+        strategy, surrogate = self.definition.strategy, self.definition.cache.get("surrogate")
+        return stored_models(strategy, self._stored_models, self.state, surrogate)
+
+    def request(
+        self, budget: int | None = None, space: Space | None = None, cost_limit: float | None = None
+    ) -> Request:
+        """What a strategy is given, to propose in the whole space or in a part."""
+        seed, cache = self.definition.seed, self.definition.cache
+        given = self.dataset, space or self.question.space, seed, self.model_state(), cache
+        return Request(*given, budget, cost_limit, self._start())
+
+    def _start(self) -> Params | None:
+        """The baseline's design, if today's question allows it."""
+        if (named := self.baseline) is not None:
+            with suppress(InputError):
+                question = self.question
+                params = (
+                    self.trial(named).params if is_number(named) else as_baseline(question, named)
+                )
+                return question.space.allowed(_true(question.space, params))
+        return None
+
+    @cached_property
+    def model_options(self) -> ModelOptions:
+        """How the outputs are modelled."""
+        return self.model_state().options
+
+    @cached_property
     def models(self) -> "Models":
         """One for each output."""
+        from emo.models import Models  # which loads SciPy and numba
+
         if not self.results.done.any():
             raise InputError("There is no result to predict from yet. Tell or add some first.")
-        return self.search.models
+        return Models(self.dataset, self.model_state(), self.definition.cache)
+
+    def acquisition(self) -> "Acquisition":
+        """What the next `ask` maximises."""
+        return acquisition_of(self.definition.strategy, self.request())
 
     @cached_property
     def is_estimated(self) -> bool:
         """Whether the front and feasibility go by the models, and not by the values as told."""
-        settings = modelling_options(self.definition.strategy)
-        return bool(self.results.done.any()) and is_judged_by_models(settings, self.results)
+        return bool(self.results.done.any()) and self.model_options.estimates_front(self.results)
 
     @cached_property
-    def judged(self) -> tuple[Floats, Mask]:
-        """For each of the `results`, the minimised objectives and whether it is feasible."""
+    def performance(self) -> Performance:
+        """Of the `results`."""
         results = self.results
         if self.question.learns:  # so that it has no front
-            return results.objectives, np.zeros(len(results.done), dtype=bool)
-        if self.is_estimated:
-            with one_blas_thread():
-                return self.models.judged
-        return results.objectives, results.feasible
+            return Performance(results.objectives, np.zeros(len(results.done), dtype=bool))
+        if not self.is_estimated:
+            return Performance(results.objectives, results.feasible)
+        from emo.search import scenarios_of
+
+        with one_blas_thread():
+            return scenarios_of(self.model_options).performance(self.models)
 
     @cached_property
     def trials(self) -> list[Trial]:
@@ -179,9 +198,8 @@ class Snapshot:
     @cached_property
     def front_records(self) -> tuple[list[Record], Floats]:
         """The front, the best in the first objective first, and its minimised objectives."""
-        (values, feasible), records = self.judged, self.results.records
-        rows = np.flatnonzero(feasible)
-        rows = rows[non_dominated(values[rows])]
+        values, records = self.performance.objectives, self.results.records
+        rows = np.flatnonzero(self.performance.on_front)
         rows = rows[np.lexsort([[records[i].id for i in rows], *values[rows].T[::-1]])]
         return [records[i] for i in rows], values[rows]
 
@@ -209,12 +227,11 @@ class Snapshot:
 
     def robust_notice(self) -> str | None:
         """What a user must know of a robust study's front."""
-        settings = modelling_options(self.definition.strategy)
-        if not settings.robust or self.question.learns:
+        if (wanted := self.model_options.chance) is None or self.question.learns:
             return None
         chance = ""
         if self.question.constraints:
-            chance = f", and meet the constraints at a chance of {settings.chance:.4g}"
+            chance = f", and meet the constraints at a chance of {wanted:.4g}"
         return (
             "This front comes from the models: its trials are the best in their expected "
             f"objectives under the tolerances{chance}. The values shown are those of the exact "
@@ -223,21 +240,36 @@ class Snapshot:
 
     def scatter(self, design: Any = None) -> "Scatter":
         """As `Study.scatter`."""
-        from emo.strategy import Tolerances
+        from emo.models import Tolerances, warn_of_caveats
 
         space = self.question.space
         if design is None or isinstance(design, Trial) or is_number(design):
             design = self.trial(design).params
         params = _true(space, space.check(space.as_truth(design)))
-        return Tolerances(self.models).scatter(space.encode([params]))
+        found = Tolerances(self.models).scatter(x := space.encode([params]))
+        warn_of_caveats(self.models, self.question.outputs, x)
+        return found
+
+    def calibration(self) -> "Calibration":
+        """As `Study.calibration`, without its warnings."""
+        if "calibration" not in self.cache:
+            from emo.models import calibrate, misfits_of
+
+            misfits_of(self.question)  # whose refusal comes before that of a study without results
+            self.cache["calibration"] = calibrate(self.models, self.definition.seed)
+        return self.cache["calibration"]
 
     def accuracy(self) -> dict[str, float]:
         """As `Study.accuracy`."""
         if not self.question.learns or not (self.results.done & self.results.true).any():
             return {}
         if "accuracy" not in self.cache:
-            with one_blas_thread():  # it loads SciPy, which `emo status` otherwise does without
-                self.cache["accuracy"] = self.search.learning.accuracy()
+            from emo.models import ErrorModel
+
+            with one_blas_thread():
+                domain = self.question.space.at_level(-1).domain
+                errors = ErrorModel(self.models, domain, self.definition.seed)
+                self.cache["accuracy"] = errors.accuracy()
         return dict(self.cache["accuracy"])
 
     def ranges(self) -> dict[str, float]:
@@ -259,14 +291,17 @@ class Snapshot:
         counts = {state: states.count(state) for state in ("done", "failed", "pending")}
         if self.question.learns:
             return counts
-        return counts | {"feasible": int(self.judged[1].sum()), "front": len(self.front_records[0])}
+        return counts | {
+            "feasible": int(self.performance.feasible.sum()),
+            "front": len(self.front_records[0]),
+        }
 
     def corner(self, reference: Any = None) -> Floats:
         """The reference point, minimised. Where none is given it lies past the worst value.
 
         That can only move outwards as results come in, so the hypervolume never falls.
         """
-        values, feasible = self.judged
+        values, feasible = self.performance
         return past_the_worst(self.question.corner(reference), values[feasible])
 
     def reference(self) -> dict[str, float]:
@@ -278,41 +313,9 @@ class Snapshot:
         """The volume that the front dominates."""
         return hypervolume(self.front_records[1], self.corner(reference))
 
-    def recent_gain(self, count: int) -> float | None:
-        """The share of the hypervolume that the last `count` trials brought.
-
-        None while there is no feasible trial, or those trials reach back into the start design.
-        """
-        values, feasible = (each[self.results.true] for each in self.judged)
-        start = max(start_size(self.definition.strategy, self.question), 1)
-        if len(values) < start + count or not feasible.any():
-            return None
-        shares = _relative(values[feasible], self.question.corner(), feasible[:start].sum())
-        earlier = shares[: feasible[:-count].sum()]
-        now, before = (hypervolume(part, np.ones(part.shape[1])) for part in (shares, earlier))
-        return max(now - before, 0.0) / now if now > 0 else 0.0
-
-    def outlook(self) -> str:
-        """Whether more trials are likely to pay, in a sentence or two."""
-        count = max(_LEAST_WINDOW, round(_WINDOW_SHARE * self.results.true.sum()))
-        single = len(self.question.objectives) == 1
-        subject, verb = ("best value", "improving") if single else ("hypervolume", "rising")
-        if (gain := self.recent_gain(count)) is None:
-            return f"It is too early to say whether the {subject} is still {verb}."
-        share = f"{gain:.1%}" if gain >= 1e-3 else "under 0.1%"
-        brought = f"the last {count:,} trials brought {share} of {'the gain' if single else 'it'}"
-        values, feasible = (each[self.results.true] for each in self.judged)
-        if single and gain > 0 and feasible[:-count].any():  # the whole gain may be tiny
-            amount = values[:-count][feasible[:-count]].min() - values[feasible].min()
-            unit = self.question.unit(*self.question.objectives)
-            brought += f", namely {amount:.2g} {unit}".rstrip()
-        if gain > _RISING:
-            return f"The {subject} is still {verb}: {brought}. More trials are likely to pay."
-        return f"The {subject} has levelled off: {brought}."
-
     def predict(self, points: Any, names: Any = None, outside: bool = False) -> "Prediction":
         """As `Study.predict`. With `outside`, a number may lie off its range, with a warning."""
-        from emo.strategy import predict
+        from emo.models import predict, warn_of_caveats
 
         question, space, checked = self.question, self.question.space, []
         for index, point in enumerate(as_points(points, len(space.variables))):
@@ -321,17 +324,10 @@ class Snapshot:
         names = question.quantities if names is None else as_names(names, question)
         X, given = extrapolated(space, checked) if outside else (space.encode(checked), None)
         prediction = predict(self.models, X, names, given)
-        for name in {n for key in names for n in question.expression(key).among(question.outputs)}:
-            if ids := self.outliers(name):
-                message = (
-                    f"The model of {shown(name)} leaves out the trials {listed(ids)} as outliers"
-                )
-                self.models.say_once(f"{message}, and is wrong near them.", UserWarning)
+        outputs = {n for key in names for n in question.expression(key).among(question.outputs)}
+        outputs |= {n for n in question.outputs if {*question.sources_of([n])} & {*names}}
+        warn_of_caveats(self.models, sorted(outputs), X)
         return prediction
-
-    def outliers(self, name: str) -> list[int]:
-        """The ids of the trials that an output's model leaves out."""
-        return sorted(self.results.records[row].id for row in self.models.fitted(name).outliers)
 
     @cached_property
     def _by_design(self) -> dict[Any, list[Trial]]:
@@ -352,7 +348,7 @@ class Snapshot:
             "outside": ~results.inside,
             "cheap": ~results.true,
             "sample": results.feasible & self.question.learns,
-            "infeasible": ~self.judged[1],
+            "infeasible": ~self.performance.feasible,
         }
         words = np.select(list(cases.values()), list(cases), "dominated").tolist()
         standings = {record.id: word for record, word in zip(results.records, words, strict=True)}
@@ -380,20 +376,3 @@ def _arrived(description: Any, tables: dict[str, Any], *facts: Any) -> Snapshot:
 def _true(space: Space, params: Params) -> Params:
     """The design at the last level of fidelity, whichever it names."""
     return params if space.fidelity is None else params | {space.fidelity: space.levels[-1]}
-
-
-def _relative(values: Floats, given: Floats, start: int) -> Floats:
-    """The values from 0 at the best to 1 at a reference point that measures progress.
-
-    That is the user's if the front reaches it. Otherwise it lies just past the front, since
-    a wild value would make every gain look small. A single best value has no such extent, and is
-    measured from the best of the first `start` values.
-    """
-    front = values[non_dominated(values)]
-    ideal, nadir = front.min(axis=0), front.max(axis=0)
-    near = np.maximum(nadir + REFERENCE_MARGIN * (nadir - ideal), np.median(values, axis=0))
-    if values.shape[1] == 1:
-        near = values[: max(start, 1)].min(axis=0)
-    reached = not (front >= given).any(axis=1).all()
-    span = np.where(np.isfinite(given) & reached, given, near) - ideal
-    return (values - ideal) / np.where(span > 0, span, np.inf)

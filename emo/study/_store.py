@@ -15,11 +15,14 @@ from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 
+import numpy as np
+
+from emo._types import Floats
 from emo.errors import InputError, StorageError
-from emo.question import Outcome, Record, Source
+from emo.question import Outcome, Record, Source, ToldCurve, digest_of
 from emo.space import as_choice
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"EMOS")
 _PATIENCE = 900.0  # seconds to wait while another process writes
 _NO_LOCKS = (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK, sqlite3.SQLITE_IOERR_UNLOCK)
@@ -42,8 +45,14 @@ _FORMAT_2 = tuple(
     for table in ("trials", "superseded")
     for column in ("errors", "origin")
 )
-_MIGRATIONS = (_FORMAT_1, _FORMAT_2)
-_OUTCOME = "state, outputs, reason, errors, origin"
+_FORMAT_3 = (
+    "CREATE TABLE arrays (digest TEXT PRIMARY KEY, data BLOB NOT NULL)",
+    "ALTER TABLE trials ADD COLUMN curves TEXT NOT NULL DEFAULT '{}'",
+    "ALTER TABLE superseded ADD COLUMN curves TEXT NOT NULL DEFAULT '{}'",
+)
+_MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
+_LATER_COLUMNS = {"errors": 2, "origin": 2, "curves": 3}  # by the format that brought each
+_OUTCOME = "state, outputs, reason, errors, origin, curves"
 _NEXT_REVISION = "(SELECT coalesce(max(revision), 0) + 1 FROM trials)"
 
 
@@ -52,7 +61,10 @@ class Transaction:
 
     def __init__(self, connection: sqlite3.Connection, version: int) -> None:
         self._execute = connection.execute
-        self._later_columns = "errors, origin" if version >= 2 else "'{}', '{}'"
+        self._later_columns = ", ".join(
+            column if version >= since else "'{}'" for column, since in _LATER_COLUMNS.items()
+        )
+        self._arrays: dict[str, Floats] = {}  # so that trials share their positions
 
     def get(self, key: str) -> Any:
         """A value of the study as a whole, or None."""
@@ -67,6 +79,25 @@ class Transaction:
         """Set a value of the study as a whole."""
         self._execute("INSERT OR REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value)))
 
+    def array(self, digest: str) -> Floats:
+        """The positions or the values of a curve or of data."""
+        if digest not in self._arrays:
+            row = self._execute("SELECT data FROM arrays WHERE digest = ?", (digest,)).fetchone()
+            if (
+                row is None
+                or len(row[0]) % 8
+                or digest_of(found := np.frombuffer(row[0], "<f8")) != digest
+            ):
+                raise _corrupt("a curve's numbers are lost")
+            self._arrays[digest] = found
+        return self._arrays[digest]
+
+    def put_array(self, array: Floats) -> str:
+        """Keep an array, once however often it is given, and return its digest."""
+        row = digest_of(array), array.astype("<f8").tobytes()
+        self._execute("INSERT OR IGNORE INTO arrays VALUES (?, ?)", row)
+        return row[0]
+
     def revision(self) -> int:
         """That of the latest change."""
         return self._execute(f"SELECT {_NEXT_REVISION} - 1").fetchone()[0]
@@ -79,7 +110,7 @@ class Transaction:
             (revision,),
         )
         return [
-            Record(id_, _params(params), source, _outcome(*columns), changed)
+            Record(id_, _params(params), source, self._outcome(*columns), changed)
             for id_, params, source, changed, *columns in sorted(rows)
         ]
 
@@ -96,8 +127,8 @@ class Transaction:
         now = time.time()
         self._execute(
             f"INSERT INTO trials (id, params, source, {_OUTCOME}, revision, created, changed) "
-            f"VALUES (?, ?, ?, ?, ?, ?, ?, ?, {_NEXT_REVISION}, ?, ?)",
-            (id_, json.dumps(params), source, *_columns(outcome), now, now),
+            f"VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, {_NEXT_REVISION}, ?, ?)",
+            (id_, json.dumps(params), source, *self._columns(outcome), now, now),
         )
 
     def hand_out(self, id_: int, source: Source) -> None:
@@ -116,10 +147,26 @@ class Transaction:
             (id_,),
         )
         self._execute(
-            f"UPDATE trials SET ({_OUTCOME}) = (?, ?, ?, ?, ?), "
+            f"UPDATE trials SET ({_OUTCOME}) = (?, ?, ?, ?, ?, ?), "
             f"revision = {_NEXT_REVISION}, changed = ? WHERE id = ?",
-            (*_columns(outcome), time.time(), id_),
+            (*self._columns(outcome), time.time(), id_),
         )
+
+    def _columns(self, outcome: Outcome) -> tuple[str | None, ...]:
+        """A curve keeps its place among the outputs as null."""
+        state, values, reason, errors, origin = outcome
+        curves = {
+            name: [self.put_array(value.x), self.put_array(value.y), value.paired]
+            for name, value in values.items()
+            if isinstance(value, ToldCurve)
+        }
+        outputs = json.dumps(values | dict.fromkeys(curves))
+        return state, outputs, reason, *map(json.dumps, (errors, origin, curves))
+
+    def _outcome(self, state: Any, values: str, reason: str | None, *texts: str) -> Outcome:
+        errors, origin, curves = map(_loaded, texts)
+        traces = {n: ToldCurve(self.array(x), self.array(y), p) for n, (x, y, p) in curves.items()}
+        return Outcome(state, _loaded(values) | traces, reason, errors, origin)
 
 
 class Store:
@@ -312,20 +359,15 @@ def _loaded(text: str) -> Any:
     try:
         return json.loads(text)
     except ValueError as cause:
-        error = sqlite3.DatabaseError(f"bad JSON: {cause}")
-        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-        raise error from None
+        raise _corrupt(f"bad JSON: {cause}") from None
+
+
+def _corrupt(cause: str) -> sqlite3.DatabaseError:
+    error = sqlite3.DatabaseError(cause)
+    error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    return error
 
 
 def _params(text: str) -> dict[str, Any]:
     """JSON has turned each tuple into a list."""
     return {name: as_choice(v) if isinstance(v, list) else v for name, v in _loaded(text).items()}
-
-
-def _columns(outcome: Outcome) -> tuple[str | None, ...]:
-    state, values, reason, errors, origin = outcome
-    return state, json.dumps(values), reason, json.dumps(errors), json.dumps(origin)
-
-
-def _outcome(state: Any, values: str, reason: str | None, errors: str, origin: str) -> Outcome:
-    return Outcome(state, _loaded(values), reason, _loaded(errors), _loaded(origin))

@@ -1,6 +1,7 @@
 """The study: ask for points, tell their results, and read the front."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from copy import deepcopy
@@ -14,21 +15,24 @@ from emo.errors import InputError
 from emo.export import Surrogate
 from emo.question import (
     PENDING,
+    Curve,
+    Data,
     Outcome,
     Output,
     Record,
     Target,
     as_outcome,
     failure,
+    shadow_notice,
     without_formulas,
 )
 from emo.running import Workers, exits_as_interruptions, only_run
-from emo.strategy import EMO, Strategy
+from emo.strategy import Strategy, emo_of
 from emo.study._dispatch import Run, reread
 from emo.study._ledger import Ledger
 from emo.study._limits import Limits
 from emo.study._merging import merge
-from emo.study._points import as_baseline
+from emo.study._points import as_baseline, as_variable_names
 from emo.study._provenance import formula_digests, outdated
 from emo.study._rows import as_html, trial_table
 from emo.study._store import Store
@@ -37,7 +41,7 @@ from emo.study._trial import Trial, as_trials
 if TYPE_CHECKING:
     import pandas as pd
 
-    from emo.strategy import Prediction, Scatter
+    from emo.models import Calibration, Prediction, Scatter
 
 _SET_ASIDE = "earlier results"  # the name of their free level
 
@@ -69,11 +73,14 @@ class Study:
     formulas : dict, optional
         Text such as ``"lift / drag"`` by name. It may name variables, outputs and earlier formulas.
     outputs : dict, optional
-        An `Output` by name, with the unit and label of an output or a formula.
+        An `Output` by name, with the unit and label of an output or a formula. A `Curve` declares
+        an output that is a curve.
     so_far : dict, optional
         For a variable that is new to a stored study, the value that it had in the earlier trials.
     renamed : dict, optional
         For a name in a stored study, the one that it has now.
+    data : dict, optional
+        Measurements as `Data` by name, for ``misfit(curve, name)`` or as a limit on a curve.
 
     Examples
     --------
@@ -97,9 +104,10 @@ class Study:
         seed: int | None = None,
         *,
         formulas: Mapping[str, str | float] | None = None,
-        outputs: Mapping[str, Output] | None = None,
+        outputs: Mapping[str, Output | Curve] | None = None,
         so_far: Mapping[str, Any] | None = None,
         renamed: Mapping[str, str] | None = None,
+        data: Mapping[str, Data] | None = None,
     ) -> None:
         ledger = Ledger(Store(None if path is None else as_path(path)))
         ledger.define(
@@ -113,6 +121,7 @@ class Study:
             outputs=outputs,
             so_far=so_far,
             renamed=renamed,
+            data=data,
         )
         self._attach(ledger)
 
@@ -126,22 +135,32 @@ class Study:
         return cls.__new__(cls)._attach(ledger)
 
     @overload
-    def ask(self, n: None = None, *, fixed: Mapping[str, Any] | None = None) -> Trial: ...
+    def ask(
+        self, n: None = None, *, fixed: Mapping[str, Any] | None = None, shared: Sequence[str] = ()
+    ) -> Trial: ...
 
     @overload
-    def ask(self, n: int, *, fixed: Mapping[str, Any] | None = None) -> list[Trial]: ...
+    def ask(
+        self, n: int, *, fixed: Mapping[str, Any] | None = None, shared: Sequence[str] = ()
+    ) -> list[Trial]: ...
 
     def ask(
-        self, n: int | None = None, *, fixed: Mapping[str, Any] | None = None
+        self,
+        n: int | None = None,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        shared: Sequence[str] = (),
     ) -> Trial | list[Trial]:
         """The next point to evaluate, or a list of `n`, chosen with all pending ones in mind.
 
-        `fixed` holds some variables at the given values, for this call. Queued designs come first,
-        if they have those values. A finite space gives fewer than `n` when it has no more, and
-        then raises `Exhausted`.
+        `fixed` holds some variables at the given values, for this call. For each variable that is
+        `shared`, emo chooses one value for the whole batch. Queued designs come first, if they
+        have those values. A finite space gives fewer than `n` when it has no more, and then raises
+        `Exhausted`.
         """
         count = 1 if n is None else as_count("n", n)
-        trials = self._ledger.trials(self._ledger.propose(count, "ask", fixed=fixed))
+        names = as_variable_names("shared", shared, self._ledger.snapshot().question)
+        trials = self._ledger.trials(self._ledger.propose_sharing(count, names, fixed))
         return trials[0] if n is None else trials
 
     def enqueue(self, params: Any) -> Trial:
@@ -163,13 +182,16 @@ class Study:
         in which the objectives and then the constraints name them. None stands for an output that
         was not measured, and NaN or infinity fails the trial. `errors` holds standard errors in
         the same way. Telling again may repeat or complete a result; other values need `replace`.
+
+        A curve is its values on its own x, or the pair ``(x, values)`` on the solver's.
         """
         with self._ledger.session(write=True):
             record = self._ledger.find(trial)
             stands = record.outcome.state == "done" and not replace
             told = list(record.outcome.values) if stands else []
             outcome = self._outcome(record.params, values, errors, told)
-            return self._trial(self._ledger.settle(record.id, outcome, replace))
+            record = self._ledger.settle(record.id, outcome, replace)
+        return self._told(record)
 
     def fail(self, trial: Trial | int, reason: object = "", *, replace: bool = False) -> Trial:
         """Store that a trial gave no result. The search learns to keep away from such points."""
@@ -184,7 +206,8 @@ class Study:
         with self._ledger.session(write=True):
             self._check_order(params)
             point = self._ledger.question.space.check(params, as_flag("outside", outside))
-            return self._trial(self._ledger.add(point, "add", self._outcome(point, values, errors)))
+            record = self._ledger.add(point, "add", self._outcome(point, values, errors))
+        return self._told(record)
 
     def add_study(self, other: "Study", *, similar: bool = False) -> int:
         """Store the finished trials of another study, and return how many were new to this one.
@@ -223,6 +246,7 @@ class Study:
         once: bool = False,
         cost_limit: float | None = None,
         accuracy: float | Mapping[str, float] | None = None,
+        expected_gain: float | Mapping[str, float] | None = None,
     ) -> str:
         """Evaluate ``simulate(params) -> values`` until a limit is reached.
 
@@ -263,13 +287,16 @@ class Study:
         accuracy : float or dict, optional
             A study that learns stops at this error. Give a share of each quantity's range, or
             errors by name in their own units.
+        expected_gain : float or dict, optional
+            Stop when the models expect all further trials together to add less than this share of
+            the hypervolume. A dict gives a single objective's gain in its own unit.
 
         Returns
         -------
         str
-            Why the run ended: "budget", "cost", "time", "plateau", "accuracy" or "exhausted". It is
-            "round" if `once` has left jobs out, and "changed" if another process gave the study
-            variables or outputs that this simulator does not know.
+            Why the run ended: "budget", "cost", "time", "plateau", "accuracy", "gain" or
+            "exhausted". It is "round" if `once` has left jobs out, and "changed" if another process
+            gave the study variables or outputs that this simulator does not know.
 
         Raises
         ------
@@ -277,12 +304,14 @@ class Study:
             When the first six trials all fail, or the workers or the queue keep losing a trial.
         """
         watchers = [] if callback is None else [as_function("callback", callback)]
-        if budget is None and time_limit is None and cost_limit is None and accuracy is None:
+        if all(end is None for end in (budget, time_limit, cost_limit, accuracy, expected_gain)):
             raise InputError("Say when to stop: give a budget or a time_limit, or a cost_limit.")
-        if accuracy is not None and not isinstance(self._ledger.definition.strategy, EMO):
+        if accuracy is not None and emo_of(self._ledger.definition.strategy) is None:
             raise InputError("Only emo.EMO measures its accuracy. Give a budget instead.")
         limits = Limits(
-            self._question, budget, time_limit, plateau, tolerance, cost_limit, accuracy
+            self._question,
+            self._ledger.snapshot().model_options,
+            *(budget, time_limit, plateau, tolerance, cost_limit, accuracy, expected_gain),
         )
         pool = Workers.of(
             as_function("simulate", simulate),
@@ -392,6 +421,9 @@ class Study:
         Both have a row for each point, and a column for each of the `names` of outputs and
         formulas: by default the objectives, and then the other outputs. The column of a `Target`
         holds the quantity itself, and not its distance.
+
+        ``prediction["gain"]`` is a curve, with a row for each point. Among the `names`, a curve
+        takes a column for each of its positions, and so gives its deviations too.
         """
         snapshot = self._ledger.snapshot()
         self._check_order(points)
@@ -410,6 +442,16 @@ class Study:
         The design is a trial, an id or a dict of values, and by default `best()`.
         """
         return self._ledger.snapshot().scatter(trial)
+
+    def calibration(self) -> "Calibration":
+        """What the data says of the variables, by the misfits that the objectives name.
+
+        Each of its `notes` is also given as a warning.
+        """
+        found = deepcopy(self._ledger.snapshot().calibration())
+        for note in found.notes:
+            warnings.warn(note, stacklevel=2)
+        return found
 
     def accuracy(self) -> dict[str, float]:
         """The root mean square error of each quantity that is learnt, over the allowed space.
@@ -431,13 +473,17 @@ class Study:
     def to_frame(self) -> "pd.DataFrame":
         """The trials as a table: id, variables, outputs, formulas, state, feasible and reason.
 
-        Its ``attrs`` hold the "units" and "labels" by name.
+        Its ``attrs`` hold the "units" and "labels" by name. A curve is as in `Trial.values`.
         """
         import pandas as pd
 
         snapshot = self._ledger.snapshot()
         question, table = snapshot.question, trial_table(snapshot.question, snapshot.trials)
         frame = pd.DataFrame(table.rows, columns=table.names)
+        for name in question.curves.keys() & set(table.names):
+            frame[name] = pd.Series(
+                [deepcopy(t.values.get(name)) for t in snapshot.trials], dtype=object
+            )
         frame.attrs["units"] = {n: question.unit(n) for n in table.names if question.unit(n)}
         frame.attrs["labels"] = {
             n: question.label(n) for n in table.names if question.label(n) != n
@@ -470,9 +516,15 @@ class Study:
             )
 
     def _outcome(self, params: Any, values: Any, errors: Any, told: Sequence[str] = ()) -> Outcome:
-        question, expected = self._ledger.question, self._question.outputs
+        question, expected = self._ledger.question, self._question.needed
         outcome = as_outcome(question, values, errors, expected=expected, optional=told)
         return without_formulas(question, params, outcome)
+
+    def _told(self, record: Record) -> Trial:
+        """Once it is stored, so that a warning can lose nothing."""
+        if notice := shadow_notice(self._ledger.question, [record]):
+            warnings.warn(notice, stacklevel=3)
+        return self._trial(record)
 
     def _trial(self, record: Record) -> Trial:
         return self._ledger.trials([record])[0]

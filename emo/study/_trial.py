@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emo._checks import is_number, shown
 from emo._types import Floats
 from emo.errors import InputError
-from emo.question import Question, Record, Results, State
+from emo.question import Question, Record, ResultTable, State, ToldCurve
 from emo.space import as_array
 
 
@@ -29,7 +29,8 @@ class Trial:
     state : one of "pending", "done" or "failed"
         A trial is pending until its result or its failure is told.
     values : dict
-        Every output as it was told, and the formulas' values. None stands for a missing one.
+        Every output as it was told, and the formulas' values. None stands for a missing one. A
+        curve is an array of its values, or the pair of arrays (x, values).
     y : array
         The objectives in their order, with NaN for a missing one. A `Target` gives its distance.
     feasible : bool
@@ -59,7 +60,7 @@ class Trial:
 
 def as_trials(question: Question, records: Sequence[Record]) -> list[Trial]:
     """Records that are not withdrawn as users see them, in copies that they may change."""
-    results, variables, trials = Results(question, records), question.space.variables, []
+    results, variables, trials = ResultTable(question, records), question.space.variables, []
     for row, record in enumerate(records):
         state, values, _, errors, origin = record.outcome
         assert state != "withdrawn"
@@ -69,7 +70,8 @@ def as_trials(question: Question, records: Sequence[Record]) -> list[Trial]:
             params=params,
             x=as_array(variables, params),
             state=state,
-            values=deepcopy(values) | (results.formulas_at(row) if state == "done" else {}),
+            values=_as_told(question, values)
+            | (results.formulas_at(row) if state == "done" else {}),
             y=results.objectives[row] * question.signs,
             feasible=bool(results.feasible[row]),
             reason=results.reason(row),
@@ -79,6 +81,13 @@ def as_trials(question: Question, records: Sequence[Record]) -> list[Trial]:
         )
         trials.append(trial)
     return trials
+
+
+def _as_told(question: Question, values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: v.as_told(question.curves.get(name)) if isinstance(v, ToldCurve) else deepcopy(v)
+        for name, v in values.items()
+    }
 
 
 def find(records: Sequence[Record], trial: Any) -> Record:

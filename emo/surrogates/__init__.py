@@ -17,55 +17,30 @@ from emo.surrogates._options import (
 )
 
 if TYPE_CHECKING:
-    from emo.surrogates._classifier import Classifier, TwoValued
+    from emo.surrogates._calibration import Calibrated
+    from emo.surrogates._classifier import BinaryOutput, Classifier
     from emo.surrogates._cokriging import CoKriging, linked
     from emo.surrogates._correlation import Correlation, Hyperparameters
+    from emo.surrogates._curve_model import MOST_DRAWS, CurveModel, CurveOptions
     from emo.surrogates._estimator import Kriging
     from emo.surrogates._gpytorch import GPyTorch
-    from emo.surrogates._kriging import Expansion, Posterior, centre_and_scale
-    from emo.surrogates._likelihood import Recipe, Samples
-    from emo.surrogates._outliers import bad_run_price, bad_runs, outliers
+    from emo.surrogates._kriging import Expansion, GaussianProcess, Posterior, centre_and_scale
+    from emo.surrogates._likelihood import FitOptions, Samples
+    from emo.surrogates._outliers import (
+        extreme_outliers,
+        is_surprise,
+        noise_outliers,
+        outlier_price,
+    )
     from emo.surrogates._output_model import Fit, OutputModel
     from emo.surrogates._priors import Prior
     from emo.surrogates._regression import Regression, by_differences
-    from emo.surrogates._warp import TIE
-
-__all__ = [
-    "KERNELS",
-    "TIE",
-    "TRENDS",
-    "Classifier",
-    "CoKriging",
-    "Correlation",
-    "Expansion",
-    "Fit",
-    "GPyTorch",
-    "Hyperparameters",
-    "Kriging",
-    "OutputModel",
-    "Posterior",
-    "Prior",
-    "Recipe",
-    "Regression",
-    "Samples",
-    "TwoValued",
-    "as_surrogate",
-    "bad_run_price",
-    "bad_runs",
-    "by_differences",
-    "centre_and_scale",
-    "describe_surrogate",
-    "is_kriging",
-    "is_noisy",
-    "linked",
-    "make_surrogate",
-    "outliers",
-    "stored_surrogate",
-]
+    from emo.surrogates._warp import TIE, Shape, Warp
 
 __getattr__ = on_first_use(
     __name__,
     "_output_model",
+    "_calibration",
     "_correlation",
     "_classifier",
     "_outliers",
@@ -75,6 +50,7 @@ __getattr__ = on_first_use(
     "_regression",
     "_warp",
     "_cokriging",
+    "_curve_model",
     "_estimator",
     "_gpytorch",
 )

@@ -18,14 +18,14 @@ from scipy.special import log_ndtr, ndtr
 from emo._types import Floats, Mask
 from emo.surrogates._correlation import Cholesky, Correlation, Hyperparameters
 from emo.surrogates._kriging import Posterior, centre_and_scale
-from emo.surrogates._likelihood import Recipe, Samples, climb
+from emo.surrogates._likelihood import FitOptions, Samples, maximise_likelihood
 from emo.surrogates._priors import Prior
 
 # A close pair across an edge would shrink the length scales until nothing is predicted.
-_RECIPE = Recipe(shortest=0.06, prior=Prior(2.0, 0.3), evaluations=8, tolerance=1e-4)
+_OPTIONS = FitOptions(shortest=0.06, prior=Prior(2.0, 0.3), evaluations=8, tolerance=1e-4)
 _TRIAL_SCALES = (0.12, 0.3, 0.8)  # times √d
 _TRIAL_VARIANCES = (0.05, 2.0, 1e4)  # chance, a blurred edge, and a sharp one
-_CLIMBS = 3  # of the likelihood, each with the sites held still
+_OPTIMISATIONS = 3  # of the likelihood, each with the sites held still
 _SWEEPS, _DAMPING, _SETTLED = 60, 0.6, 1e-2  # all sites move at once, so each moves part of the way
 _LEAST_PRECISION = 1e-6  # of a site, times σ²: one that says less says nothing
 _POWER = 12  # of a soft minimum: a hundred points at one distance seem only a third nearer
@@ -37,7 +37,7 @@ class Sites(NamedTuple):
 
     samples: Samples
     log_likelihood: float
-    left_out: Floats  # each answer's margin, as predicted from the others
+    leave_one_out: Floats  # each answer's margin, as predicted from the others
 
 
 class Classifier:
@@ -46,7 +46,7 @@ class Classifier:
     def __init__(self, X: Floats, answers: Mask, theta: Hyperparameters | None = None) -> None:
         self.points, self.answers = X, answers
         self.theta = theta = theta or _likeliest(X, answers)
-        (_, values, errors), _, self.left_out = _propagated(X, answers, theta)
+        (_, values, errors), _, self.leave_one_out = _propagated(X, answers, theta)
         assert errors is not None
         assert theta.variance
         scale = centre_and_scale(values)[1]
@@ -86,7 +86,7 @@ class Classifier:
         return found
 
 
-class TwoValued(NamedTuple):
+class BinaryOutput(NamedTuple):
     """The `Predictor` of an output that has one value for no and another for yes."""
 
     classifier: Classifier
@@ -107,11 +107,11 @@ class TwoValued(NamedTuple):
         found[..., 0] = mean, std
         return found
 
-    def believing(self, X: Floats) -> "TwoValued":
+    def believing(self, X: Floats) -> "BinaryOutput":
         return self
 
-    def left_out(self) -> tuple[Floats, Floats]:
-        return self._moments(self.classifier.left_out)
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        return self._moments(self.classifier.leave_one_out)
 
     def _moments(self, z: Floats) -> tuple[Floats, Floats]:
         step, chance = self.yes - self.no, ndtr(z)
@@ -123,7 +123,7 @@ def _likeliest(X: Floats, answers: Mask) -> Hyperparameters:
 
     def scored(theta: Hyperparameters) -> tuple[float, Hyperparameters, Samples]:
         sites = _propagated(X, answers, theta)
-        prior = _RECIPE.prior.log(np.log(theta.length_scale))[0]
+        prior = _OPTIONS.prior.log(np.log(theta.length_scale))[0]
         return sites.log_likelihood + prior, theta, sites.samples
 
     d = X.shape[1]
@@ -132,8 +132,10 @@ def _likeliest(X: Floats, answers: Mask) -> Hyperparameters:
         for scale, variance in product(_TRIAL_SCALES, _TRIAL_VARIANCES)
     )
     best = max(map(scored, trials), key=lambda each: each[0])
-    for _ in range(_CLIMBS):
-        moved = scored(climb(best[2], best[1], _RECIPE)[1]._replace(variance=best[1].variance))
+    for _ in range(_OPTIMISATIONS):
+        moved = scored(
+            maximise_likelihood(best[2], best[1], _OPTIONS)[1]._replace(variance=best[1].variance)
+        )
         if moved[0] <= best[0]:
             break
         best = moved

@@ -8,15 +8,16 @@ mean m and the covariance C, then enters the prior of f, whose samples may there
     mean         ρ m(x) + β
     covariance   k(x, x') = ρ² C(x, x') + τ² u(x) u(x') + b² + σ² ψ(x, x'),      u = m − m̄
 
-τ and b are the doubts about ρ and β. A level has few samples, so its hyperparameters are weighed on
-a grid, under priors. The same evidence is found for f without g, and may say that g is of no use.
+τ and b are the prior deviations of ρ and β. A level has few samples, so its hyperparameters are
+weighed on a grid, under priors. The same evidence is found for f without g, and may say that g is
+of no use.
 """
 
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple, Union
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
@@ -24,8 +25,15 @@ from scipy.special import logsumexp
 
 from emo._types import Floats
 from emo.surrogates._correlation import Correlation, Hyperparameters
-from emo.surrogates._kriging import Conditioning, Expansion, Posterior, centre_and_scale
-from emo.surrogates._likelihood import Recipe, Samples, climb
+from emo.surrogates._kriging import (
+    TRACE,
+    Conditioning,
+    Expansion,
+    GaussianProcess,
+    centre_and_scale,
+    noise_root,
+)
+from emo.surrogates._likelihood import FitOptions, Samples, maximise_likelihood
 from emo.surrogates._regression import by_differences
 
 _MOST_WEIGHED = 48  # samples, which settle a few hyperparameters
@@ -35,12 +43,10 @@ _SIZES = np.geomspace(1e-4, 4, 16)  # of the discrepancy, in spreads of the outp
 _NOISES = (0.01, 0.04, 0.15, 0.5)  # likewise
 # Before any sample, a cheap level is off by about a fifth of the output's spread, give or take a
 # factor of four, and ρ is about 1.
-_TYPICAL_SIZE, _SIZE_DOUBT, _RHO_DOUBT = 0.2, 1.4, 0.2
+_TYPICAL_SIZE, _LOG_SIZE_STD, _RHO_STD = 0.2, 1.4, 0.2
 _SURPRISE = -1.5  # the log odds that a level has another scale, and that it is of no use
 _FITTED_PRICE = 0.6  # in log likelihood, for each length scale that has seen the samples
 _DIFFERENCE = 1e-5
-
-Process = Union[Posterior, "CoKriging"]
 
 
 class Link(NamedTuple):
@@ -55,9 +61,9 @@ class Link(NamedTuple):
 
 
 class CoKriging:
-    """The posterior of f. It is a `Predictor`, and can itself be the cheaper level of another."""
+    """The posterior of f. It is a `GaussianProcess`, and can be the cheaper level of another."""
 
-    def __init__(self, cheaper: Process, samples: Samples, link: Link) -> None:
+    def __init__(self, cheaper: GaussianProcess, samples: Samples, link: Link) -> None:
         assert link.theta is not None
         self.cheaper, self.link, self.noise_variance = cheaper, link, link.noise
         self._correlation = Correlation(link.theta)
@@ -65,7 +71,7 @@ class CoKriging:
         means = cheaper.mean(X if len(X) else cheaper.points)
         self._centre, spread = float(means.mean()), spread_of(cheaper)
         self._offset = float(y.mean() - link.rho * self._centre) if len(y) else 0.0
-        self._doubt = 9 * link.variance * _spread(link.theta, cheaper.points) + (
+        self._offset_variance = 9 * link.variance * _spread(link.theta, cheaper.points) + (
             0.0 if len(y) else (_TYPICAL_SIZE * spread) ** 2
         )
         self._solve(X, y, link.noise + (np.zeros(len(y)) if errors is None else errors**2))
@@ -76,11 +82,11 @@ class CoKriging:
         return np.vstack([self.cheaper.points, self._X])
 
     def mean(self, X: Floats) -> Floats:
-        return np.sum([term.value(X) for term in self.expansion], axis=0)
+        return np.sum([term.value(X) for term in self._expansion], axis=0)
 
     def predict(self, X: Floats) -> tuple[Floats, Floats]:
         link, (m, s), own = self.link, self.cheaper.predict(X), self._correlation
-        prior = (link.rho * s) ** 2 + (link.tau * (m - self._centre)) ** 2 + self._doubt
+        prior = (link.rho * s) ** 2 + (link.tau * (m - self._centre)) ** 2 + self._offset_variance
         prior = prior + link.variance * own.own(own.points(X))
         v = self._whitened(X)
         return self.mean(X), np.sqrt(np.maximum(prior - (v * v).sum(axis=0), 1e-15 * prior))
@@ -89,22 +95,21 @@ class CoKriging:
         return by_differences(self.predict, X, _DIFFERENCE)
 
     def covariance(self, A: Floats, B: Floats) -> Floats:
-        """Of each row of A with each of B."""
         return self._prior(A, B) - self._whitened(A).T @ self._whitened(B)
 
     def believing(self, X: Floats) -> "CoKriging":
         model = copy(self)
-        vars(model).update(expansion=self.expansion)  # the mean stays as it is
+        vars(model).update(_expansion=self._expansion)  # the mean stays as it is
         noise = np.append(self._noise, np.full(len(X), self.link.noise))
         model._solve(np.vstack([self._X, X]), np.append(self._y, self.mean(X)), noise)
         return model
 
-    def left_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """Each sample of this level from its others, and from all of the cheaper levels."""
         precision = np.square(self._inverse).sum(axis=0)
         return self._y - self._weights / precision, precision**-0.5
 
-    def told_by_cheaper(self, x: Floats) -> float:
+    def variance_reduction(self, x: Floats) -> float:
         """The share of the variance at one row that a result of the cheaper level would remove."""
         rho, C = self.link.rho, self.cheaper.covariance(np.vstack([x, self._X]), x)[:, 0]
         own, cheap = self._whitened(x)[:, 0], rho * self._inverse @ C[1:]
@@ -112,20 +117,34 @@ class CoKriging:
         total = (variance + self.cheaper.noise_variance) * self.predict(x)[1][0] ** 2
         return float(np.clip(between**2 / total, 0, 1)) if variance > 0 else 0.0
 
-    @cached_property
+    def fantasize(self, normals: Floats) -> list["CoKriging"]:
+        D, precision = (1 - TRACE) * self._noise, self._inverse.T @ self._inverse
+        exact = copy(self)
+        vars(exact).pop("_expansion", None)
+        exact.link = self.link._replace(noise=TRACE * self.link.noise)
+        fantasies = [copy(exact) for _ in normals]
+        draws = self._y - D * self._weights + normals @ noise_root(D, precision)
+        for fantasy, y in zip(fantasies, draws, strict=True):
+            fantasy._solve(self._X, y, TRACE * self._noise)
+        return fantasies
+
     def expansion(self) -> list[Expansion]:
-        """The mean, as a sum."""
-        scaled = [term.times(self.link.rho) for term in self.cheaper.expansion]
+        return self._expansion
+
+    @cached_property
+    def _expansion(self) -> list[Expansion]:
+        scaled = [term.times(self.link.rho) for term in self.cheaper.expansion()]
         terms = [*scaled, *self._prior_expansion(self._X, self._weights)]
         return Expansion.gathered([terms[0].plus(self._offset), *terms[1:]])
 
     def conditioning(self) -> Conditioning:
         own = self._correlation, self._X, self._noise + self._jitter, np.empty((1, 0))
         link = self.link.rho, self.link.tau, self._centre
-        return Conditioning(*own, 1.0, self.link.variance, self._doubt, self.cheaper, link)
+        return Conditioning(
+            *own, 1.0, self.link.variance, self._offset_variance, self.cheaper, link
+        )
 
     def covariance_expansion(self, X: Floats, weights: Floats) -> list[Expansion]:
-        """x ↦ covariance(x, X) · weights, as a sum."""
         explained = self._inverse.T @ (self._whitened(X) @ weights)
         return self._prior_expansion(np.vstack([X, self._X]), np.append(weights, -explained))
 
@@ -136,10 +155,10 @@ class CoKriging:
             self.link.rho,
             self.link.tau**2 * (self.cheaper.mean(X) - self._centre) @ weights,
         )
-        constant = self._doubt * weights.sum() - slope * self._centre
+        constant = self._offset_variance * weights.sum() - slope * self._centre
         return [
             *self.cheaper.covariance_expansion(X, rho**2 * weights),
-            *(term.times(float(slope)) for term in self.cheaper.expansion),
+            *(term.times(float(slope)) for term in self.cheaper.expansion()),
             Expansion.of(self._correlation, X, self.link.variance * weights, np.array([constant])),
         ]
 
@@ -152,7 +171,7 @@ class CoKriging:
         return (
             link.rho**2 * self.cheaper.covariance(A, B)
             + np.outer(*u)
-            + self._doubt
+            + self._offset_variance
             + link.variance * psi
         )
 
@@ -172,7 +191,7 @@ class CoKriging:
             self._weights = self._inverse.T @ (self._inverse @ residual)
 
 
-class _Belief(NamedTuple):
+class _LinkPrior(NamedTuple):
     """ρ ± τ, and a discrepancy of about `typical` times the output's spread."""
 
     log_odds: float
@@ -183,7 +202,10 @@ class _Belief(NamedTuple):
 
 
 def linked(
-    cheaper: Process | None, samples: Samples, own: Sequence[Hyperparameters], recipe: Recipe
+    cheaper: GaussianProcess | None,
+    samples: Samples,
+    own: Sequence[Hyperparameters],
+    options: FitOptions,
 ) -> Link:
     """The likeliest link to a cheaper level, or the evidence for having none.
 
@@ -198,33 +220,31 @@ def linked(
     kinds = [(theta, 0.0) for theta in (*plain, plain[1]._replace(effects=_BOWL))]
     kinds += [(theta._replace(trend="constant"), price) for theta in own]
     if cheaper is None:
-        alone = _Belief(_SURPRISE, 0.0, 0.0, centre_and_scale(y)[1], 1.0)
-        return _Evidence(X, y, errors, 0 * y, np.zeros((n, n)), X, recipe.noisy).best(alone, kinds)
+        alone = _LinkPrior(_SURPRISE, 0.0, 0.0, centre_and_scale(y)[1], 1.0)
+        return _Evidence(X, y, errors, 0 * y, np.zeros((n, n)), X, options.noisy).best(alone, kinds)
 
     spread = spread_of(cheaper)
     if n < 2:
         variance = (_TYPICAL_SIZE * spread) ** 2 / _spread(plain[1], cheaper.points)
-        return Link(0.0, 1.0, _RHO_DOUBT, plain[1], variance, cheaper.noise_variance)
+        return Link(0.0, 1.0, _RHO_STD, plain[1], variance, cheaper.noise_variance)
     m, (values, vectors) = cheaper.mean(X), np.linalg.eigh(cheaper.covariance(X, X))
     C = vectors * values.clip(0) @ vectors.T
-    evidence = _Evidence(X, y, errors, m - m.mean(), C, cheaper.points, recipe.noisy)
+    evidence = _Evidence(X, y, errors, m - m.mean(), C, cheaper.points, options.noisy)
     ratio = centre_and_scale(y)[1] / max(float(m.std()), 0.3 * spread)
-    beliefs = (
-        _Belief(0.0, 1.0, _RHO_DOUBT, spread),
-        _Belief(_SURPRISE, 0.0, 1.5 * ratio, ratio * spread),
+    priors = (
+        _LinkPrior(0.0, 1.0, _RHO_STD, spread),
+        _LinkPrior(_SURPRISE, 0.0, 1.5 * ratio, ratio * spread),
     )
-    links = {
-        belief: evidence.best(belief, [*kinds, (theta_of(cheaper), 0.0)]) for belief in beliefs
-    }
-    best = links[belief := max(links, key=lambda belief: links[belief].evidence)]
+    links = {prior: evidence.best(prior, [*kinds, (theta_of(cheaper), 0.0)]) for prior in priors}
+    best = links[prior := max(links, key=lambda prior: links[prior].evidence)]
     if n < d + 4 or best.theta is None or np.ptp(residual := y - best.rho * m) == 0:
         return best
     centre, scale = centre_and_scale(residual)
-    doubts = np.sqrt(best.rho**2 * C.diagonal() + errors**2 + best.noise) / scale
-    start = best.theta._replace(variance=max(best.variance / scale**2, 1e-9), nugget=recipe.nugget)
-    left = Samples(X, (residual - centre) / scale, doubts)
-    fitted = climb(left, start, recipe._replace(noisy=False))[1]
-    return max(best, evidence.best(belief, [(fitted, price)]), key=lambda link: link.evidence)
+    stds = np.sqrt(best.rho**2 * C.diagonal() + errors**2 + best.noise) / scale
+    start = best.theta._replace(variance=max(best.variance / scale**2, 1e-9), nugget=options.nugget)
+    left = Samples(X, (residual - centre) / scale, stds)
+    fitted = maximise_likelihood(left, start, options._replace(noisy=False))[1]
+    return max(best, evidence.best(prior, [(fitted, price)]), key=lambda link: link.evidence)
 
 
 class _Evidence(NamedTuple):
@@ -238,16 +258,18 @@ class _Evidence(NamedTuple):
     everywhere: Floats
     noisy: bool
 
-    def best(self, belief: _Belief, kinds: Sequence[tuple[Hyperparameters, float]]) -> Link:
+    def best(self, prior: _LinkPrior, kinds: Sequence[tuple[Hyperparameters, float]]) -> Link:
         """Among some correlations ψ with their prices, each averaged over σ."""
-        (log_odds, rho, tau, spread, typical), n = belief, len(self.y)
+        (log_odds, rho, tau, spread, typical), n = prior, len(self.y)
         H = np.linalg.qr(np.eye(n)[:, :-1] - 1 / n)[0]  # orthonormal contrasts, which lack β
         r, u = (self.y - rho * self.u) @ H / spread, self.u @ H / spread
         guess = rho or float(np.clip(self.u @ self.y / (self.u @ self.u + 1e-300), -tau, tau))
         known = H.T @ (guess**2 * self.C + np.diag(self.errors**2)) @ H / spread**2
         known += tau**2 * np.outer(u, u)
         logs = np.log(_SIZES)
-        log_prior = -2.5 * np.log1p(((logs - np.log(typical)) / _SIZE_DOUBT) ** 2 / 4)  # Student's
+        log_prior = -2.5 * np.log1p(
+            ((logs - np.log(typical)) / _LOG_SIZE_STD) ** 2 / 4
+        )  # Student's
         log_prior -= logsumexp(log_prior)
         links = []
         for (theta, price), noise in product(kinds, _NOISES if self.noisy else [1e-6]):
@@ -268,14 +290,14 @@ class _Evidence(NamedTuple):
         return max(links, key=lambda link: link.evidence)
 
 
-def theta_of(process: Process) -> Hyperparameters:
+def theta_of(process: GaussianProcess) -> Hyperparameters:
     """Those of the cheapest level, which has seen most of the output's shape."""
-    while isinstance(process, CoKriging):
-        process = process.cheaper
-    return process.factor.correlation.theta._replace(trend="constant")
+    while (parts := process.conditioning()).cheaper is not None:
+        process = parts.cheaper
+    return parts.correlation.theta._replace(trend="constant")
 
 
-def spread_of(process: Process) -> float:
+def spread_of(process: GaussianProcess) -> float:
     """The standard deviation of its mean over its samples."""
     return centre_and_scale(process.mean(process.points))[1]
 

@@ -13,7 +13,7 @@ from emo.errors import InputError
 from emo.surrogates._correlation import LEAST_NUGGET, Cholesky
 from emo.surrogates._kernels import KERNELS, TRENDS
 from emo.surrogates._kriging import Posterior, standardised
-from emo.surrogates._likelihood import Recipe, Samples
+from emo.surrogates._likelihood import FitOptions, Samples
 from emo.surrogates._selection import fit_afresh
 
 
@@ -85,10 +85,10 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
         self._origin, span = samples.min(axis=0), np.ptp(samples, axis=0)
         self._span = np.where(span > 0, span, 1.0)
         unit = (samples - self._origin) / self._span
-        recipe = self._recipe(self._span)
+        options = self._fit_options(self._span)
         self._outputs = np.array(values, dtype=float).reshape(len(unit), -1).T
         self._models = [
-            Posterior(Cholesky.of(unit, fit_afresh(Samples(unit, standardised(y)), recipe)), y)
+            Posterior(Cholesky.of(unit, fit_afresh(Samples(unit, standardised(y)), options)), y)
             for y in self._outputs
         ]
         self._publish()
@@ -115,7 +115,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
         The trend is fitted again without each sample, and the hyperparameters are not.
         """
         check_is_fitted(self)
-        found = zip(self._outputs, (model.left_out() for model in self._models), strict=True)
+        found = zip(self._outputs, (model.leave_one_out() for model in self._models), strict=True)
         return self._stacked([(y - mean, std) for y, (mean, std) in found])
 
     def _check_options(self) -> None:
@@ -130,12 +130,12 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[
         ):
             raise InputError(f"length_scale must be positive; got {shown(self.length_scale)}.")
 
-    def _recipe(self, span: Floats) -> Recipe:
+    def _fit_options(self, span: Floats) -> FitOptions:
         """The options, for inputs that are divided by `span`."""
         fixed = None if self.length_scale is None else as_floats("length_scale", self.length_scale)
         if fixed is not None and fixed.shape not in ((), (1,), span.shape):
             raise InputError(f"length_scale needs 1 or {len(span)} values; got {fixed.size}.")
-        return Recipe(
+        return FitOptions(
             kernels=tuple(KERNELS) if self.kernel == "auto" else (self.kernel,),
             trend=self.trend,
             length_scale=None if fixed is None else (fixed / span).tolist(),

@@ -23,10 +23,15 @@ _LARGEST_EXPONENT = 100.0
 
 
 class Kernel(NamedTuple):
-    """ψ(q), and ψ(q) with its decay. Both may overwrite q."""
+    """ψ(q), and ψ(q) with its decay. Both may overwrite q.
+
+    The texts are ψ(q) for the report's page and for an exported model.
+    """
 
     correlation: Callable[[Floats], Floats]
     with_decay: Callable[[Floats], tuple[Floats, Floats]]
+    javascript: str
+    numpy: str
 
 
 def _matern32(q: Floats) -> Floats:
@@ -81,9 +86,21 @@ def _falloff(a: Floats) -> Floats:
 
 
 KERNELS = {
-    "matern32": Kernel(_matern32, _matern32_with_decay),
-    "matern52": Kernel(_matern52, _matern52_with_decay),
-    "gaussian": Kernel(_gaussian, _gaussian_with_decay),
+    "matern32": Kernel(
+        _matern32,
+        _matern32_with_decay,
+        "(q, a = Math.sqrt(3 * q)) => (1 + a) * Math.exp(-a)",
+        "lambda q: (1 + (a := np.sqrt(3 * q))) * np.exp(-a)",
+    ),
+    "matern52": Kernel(
+        _matern52,
+        _matern52_with_decay,
+        "(q, a = Math.sqrt(5 * q)) => Math.exp(-a) * (1 + a * (1 + a / 3))",
+        "lambda q: np.exp(-(a := np.sqrt(5 * q))) * (1 + a * (1 + a * (1 / 3)))",
+    ),
+    "gaussian": Kernel(
+        _gaussian, _gaussian_with_decay, "(q) => Math.exp(-0.5 * q)", "lambda q: np.exp(-0.5 * q)"
+    ),
 }
 
 

@@ -18,8 +18,7 @@ Multiplying by U⁻ᵀ "whitens": it turns generalised least squares into ordina
 import math
 from collections.abc import Iterator, Sequence
 from copy import copy
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas
@@ -34,7 +33,7 @@ _LEAST_SHARE = 1e-15  # of σ²; anything smaller is rounding
 _RANK_TOLERANCE = 1e-12
 _BLOCK_ENTRIES = 32_000  # correlations that stay in the processor's cache together
 _LEAST_BLOCK = 128
-_TRACE = 1e-3  # of the noise's variance, which an imagined model keeps
+TRACE = 1e-3  # of the noise's variance, which a fantasy keeps so that Ψ can be factorised
 
 
 class Predictor(Protocol):
@@ -52,7 +51,7 @@ class Predictor(Protocol):
     def believing(self, X: Floats) -> "Predictor":
         """The model as if its own prediction at X had been observed."""
 
-    def left_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """For each sample, the mean and deviation by a model that has not seen it."""
 
 
@@ -112,8 +111,8 @@ class Expansion(NamedTuple):
 class Conditioning(NamedTuple):
     """All that a posterior's covariance rests on, so that it can be worked out again elsewhere.
 
-    In units of scale², the prior covariance is variance · ψ + doubt, with noise at the samples.
-    Over a cheaper process it has the further terms of `_cokriging`.
+    In units of scale², the prior covariance is variance · ψ + offset_variance, with noise at the
+    samples. Over a cheaper process it has the further terms of `_cokriging`.
     """
 
     correlation: Correlation
@@ -122,9 +121,38 @@ class Conditioning(NamedTuple):
     to_basis: Floats  # T, which has no column without a trend
     scale: float = 1.0
     variance: float = 1.0
-    doubt: float = 0.0
-    cheaper: Any = None
+    offset_variance: float = 0.0
+    cheaper: "GaussianProcess | None" = None
     link: tuple[float, float, float] = (0.0, 0.0, 0.0)  # ρ, τ and m̄
+
+
+class GaussianProcess(Predictor, Protocol):
+    """A `Predictor` with a joint posterior, which can be fantasized, linked to and exported."""
+
+    @property
+    def points(self) -> Floats:
+        """The samples."""
+
+    @property
+    def noise_variance(self) -> float:
+        """Of a further sample."""
+
+    def believing(self, X: Floats) -> "GaussianProcess": ...
+
+    def covariance(self, A: Floats, B: Floats) -> Floats:
+        """Of each row of A with each of B."""
+
+    def expansion(self) -> list[Expansion]:
+        """The mean, as a sum."""
+
+    def covariance_expansion(self, X: Floats, weights: Floats) -> list[Expansion]:
+        """x ↦ covariance(x, X) · weights, as a sum."""
+
+    def conditioning(self) -> Conditioning:
+        """What the covariance rests on."""
+
+    def fantasize(self, normals: Floats) -> Sequence["GaussianProcess"]:
+        """For each row of n normal numbers, the model that knows the samples without noise."""
 
 
 class System:
@@ -232,15 +260,12 @@ class Posterior:
 
     @property
     def points(self) -> Floats:
-        """The samples."""
         return self.factor.samples.rows
 
     @property
     def noise_variance(self) -> float:
-        """Of a further sample."""
         return self.sigma**2 * self.factor.nugget
 
-    @cached_property
     def expansion(self) -> list[Expansion]:
         """Eq. 3."""
         term = Expansion.of(self.factor.correlation, self.points, self._by_r[0], self._by_basis[0])
@@ -261,7 +286,6 @@ class Posterior:
         )
 
     def covariance_expansion(self, X: Floats, weights: Floats) -> list[Expansion]:
-        """x ↦ covariance(x, X) · weights, as a sum."""
         v, w = (weights @ part for part in self._parts(X)[1:])
         of_samples = w @ self._by_r[1:] - self.factor.inverse @ v
         both = np.vstack([X, self.points]), np.append(weights, of_samples)
@@ -275,25 +299,19 @@ class Posterior:
         """The mean and σ stay as they are, and the variance falls around X."""
         return self._given(self.factor.extended(X), np.concatenate([self._y, self.mean(X)]))
 
-    def imagined(self, normals: Floats) -> list["Posterior"]:
-        """For each row of n normal numbers, the model that knows the samples without their noise.
-
-        With the noise's shares D of σ² and the precision Π, those values have the mean y − DΠy and
-        the covariance σ²(D − DΠD). A trace of noise stays, so that Ψ can be factorised.
-        """
+    def fantasize(self, normals: Floats) -> list["Posterior"]:
         theta, noise = self.factor.correlation.theta, self.conditioning().noise
-        exact = Cholesky.of(self.points, theta._replace(nugget=_TRACE * noise.min()))
+        exact = Cholesky.of(self.points, theta._replace(nugget=TRACE * noise.min()))
         D = np.maximum(noise - exact.nugget, 0.0)
-        variances, axes = np.linalg.eigh(np.diag(D) - D[:, np.newaxis] * self.precision() * D)
-        root = axes * np.sqrt(variances.clip(0)) @ axes.T
-        draws = self._y - self._scale * D * self._by_r[0] + self.sigma * normals @ root
+        draws = self._y - self._scale * D * self._by_r[0]
+        draws = draws + self.sigma * normals @ noise_root(D, self.precision())
         return [self._given(exact, y) for y in draws]
 
     def precision(self) -> Floats:
         """Π = Ψ⁻¹ − PP', which is that of the samples while the trend is unknown."""
         return self.factor.inverse @ self.factor.inverse.T - self._by_r[1:].T @ self._by_r[1:]
 
-    def left_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """Dubrule (1983): by the diagonal of the `precision`. The trend is refitted."""
         inverse, weights, P = self.factor.inverse, self._by_r[0], self._by_r[1:]
         precision = np.einsum("ik,ik->i", inverse, inverse) - (P * P).sum(axis=0)
@@ -303,7 +321,6 @@ class Posterior:
     def _given(self, factor: Cholesky, y: Floats) -> "Posterior":
         """With other samples, and the same σ."""
         model = copy(self)
-        vars(model).pop("expansion", None)
         model._solve(factor, y)
         return model
 
@@ -335,6 +352,15 @@ class Posterior:
         both = r.dot(self._by_r.T)
         both += self._by_basis.T if trend == "constant" else basis(trend, X) @ self._by_basis.T
         return self._centre + self._scale * both[:, 0], both[:, 1:]
+
+
+def noise_root(D: Floats, precision: Floats) -> Floats:
+    """The square root of D − DΠD: the covariance of the samples' true values, given the noisy ones.
+
+    D is the noise's variances and Π the samples' precision. Those values have the mean y − DΠy.
+    """
+    variances, axes = np.linalg.eigh(np.diag(D) - D[:, np.newaxis] * precision * D)
+    return axes * np.sqrt(variances.clip(0)) @ axes.T
 
 
 def centre_and_scale(y: Floats) -> tuple[float, float]:

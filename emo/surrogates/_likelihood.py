@@ -36,7 +36,7 @@ _QUADRATIC_BOUNDS = [(1e-2, 1e9), *[(1e-4, 1e2)] * 3]
 _VARIANCE_BOUNDS = (1e-12, 1e8)
 
 
-class Recipe(NamedTuple):
+class FitOptions(NamedTuple):
     """What is given, what is to be estimated, and how hard to try."""
 
     kernels: tuple[str, ...] = tuple(KERNELS)
@@ -48,11 +48,13 @@ class Recipe(NamedTuple):
     prior: Prior = Prior()
     parts: frozenset[str] = frozenset()  # that a model may have; see `_selection`
     ratios: list[float] | None = None  # of the inputs, for the part "log_inputs"
+    groups: tuple[int, ...] = ()  # for each input; those of one choice share a length scale
+    unvaried: tuple[int, ...] = ()  # the inputs of variables that have had only one value
     evaluations: int = 200  # of the likelihood, for one local search
     screening: int = 0  # evaluations after which only the best starts go on; 0 for all
     tolerance: float = 1e-8  # on the log likelihood for each sample
-    # The growth of the results at which a study climbs again, and tries other kinds of model again.
-    # Each is for few results and for many.
+    # The growth of the results at which a study optimises again, and tries other kinds of model
+    # again. Each is for few results and for many.
     refit: tuple[float, float] = 1.0, 1.0
     reselect: tuple[float, float] = 1.0, 1.0
 
@@ -102,15 +104,17 @@ def log_likelihood(samples: Samples, theta: Hyperparameters) -> tuple[float, Flo
     return value, np.concatenate([correlation.rest * by_metric, [by_nugget], by_effects, given])
 
 
-def climb(
-    samples: Samples, start: Hyperparameters, recipe: Recipe
+def maximise_likelihood(
+    samples: Samples, start: Hyperparameters, options: FitOptions
 ) -> tuple[float, Hyperparameters]:
     """The log likelihood plus the log prior at a local maximum, found by L-BFGS-B."""
     n, effects = len(samples.y), start.effects or []
-    metric = (_Scales if start.axes is None else _Axes)(start, recipe, n)
+    metric = (_Scales if start.axes is None else _Axes)(start, options, n)
     variance, k = [start.variance] if start.variance else [], len(metric.start)
     given = np.array([start.nugget, *effects, *variance])
-    free = np.array([recipe.length_scale is None] * k + [recipe.noisy] + [True] * (len(given) - 1))
+    free = np.array(
+        [options.length_scale is None] * k + [options.noisy] + [True] * (len(given) - 1)
+    )
     if not free.any() or np.ptp(samples.y) == 0:
         return samples.likelihood(start), start
     of_effects = _QUADRATIC_BOUNDS if is_quadratic(effects) else _EFFECTS_BOUNDS[: len(effects)]
@@ -130,9 +134,10 @@ def climb(
 
     def loss(moved: Floats) -> tuple[float, Floats]:
         value, gradient = log_likelihood(samples, theta_at(moved))
-        prior, gradient[:k] = metric.with_prior(values[:k], gradient[:k])
-        if recipe.noisy:
-            of_noise, slope = recipe.prior.log_of_noise(values[k])
+        prior, slopes = metric.with_prior(values[:k], gradient[: -len(given)])
+        gradient = np.append(slopes, gradient[-len(given) :])
+        if options.noisy:
+            of_noise, slope = options.prior.log_of_noise(values[k])
             prior, gradient[k] = prior + of_noise, gradient[k] + slope
         # For each sample, so that the first step has a sensible length whatever n is.
         return -(value + prior) / n, -gradient[free] / n
@@ -143,27 +148,29 @@ def climb(
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(*bounds.T),
-        options={"maxfun": recipe.evaluations, "ftol": recipe.tolerance, "maxls": 6},
+        options={"maxfun": options.evaluations, "ftol": options.tolerance, "maxls": 6},
     )
     return -n * float(found.fun), theta_at(found.x)
 
 
 class _Scales:
-    """The metric as the logarithm of each input's length scale."""
+    """The metric as the logarithm of each input's length scale, or each group's."""
 
-    def __init__(self, theta: Hyperparameters, recipe: Recipe, n: int) -> None:
-        self._theta, self._prior = theta, recipe.prior
-        self.start = np.log(theta.length_scale)
-        shortest = max(_SCALE_BOUNDS[0], recipe.shortest * len(self.start) ** 0.5)
+    def __init__(self, theta: Hyperparameters, options: FitOptions, n: int) -> None:
+        self._theta, self._prior = theta, options.prior
+        logs = np.log(theta.length_scale)
+        self._groups = np.array(options.groups or range(len(logs)))
+        self.start = np.bincount(self._groups, logs) / np.bincount(self._groups)
+        shortest = max(_SCALE_BOUNDS[0], options.shortest * len(self.start) ** 0.5)
         self.bounds = np.log([shortest, _SCALE_BOUNDS[1]])
 
     def at(self, logs: Floats) -> Hyperparameters:
-        return self._theta._replace(length_scale=np.exp(logs).tolist())
+        return self._theta._replace(length_scale=np.exp(logs)[self._groups].tolist())
 
     def with_prior(self, logs: Floats, gradient: Floats) -> tuple[float, Floats]:
         """The log prior, and the gradient of its sum with the log likelihood."""
         value, slopes = (self._prior.log_if_sparse if self._theta.sparse else self._prior.log)(logs)
-        return value, gradient + slopes
+        return value, np.bincount(self._groups, gradient) + slopes
 
 
 class _Axes:
@@ -172,8 +179,8 @@ class _Axes:
     B = UΣV' gives the axes U, and the length scales 1 / Σ along them.
     """
 
-    def __init__(self, theta: Hyperparameters, recipe: Recipe, n: int) -> None:
-        self._theta, self._prior, self._n = theta, recipe.prior, n
+    def __init__(self, theta: Hyperparameters, options: FitOptions, n: int) -> None:
+        self._theta, self._prior, self._n = theta, options.prior, n
         self._units = 1 / np.array(theta.length_scale)
         self.start, self.bounds = np.ravel(np.array(theta.axes)), np.array([-10.0, 10.0])
 

@@ -21,7 +21,7 @@ class Stored(NamedTuple):
 
 def is_kriging(surrogate: Any) -> bool:
     """Whether it is an `emo.Kriging`, without loading that to find out."""
-    return hasattr(surrogate, "_recipe")
+    return hasattr(surrogate, "_fit_options")
 
 
 def is_noisy(surrogate: Any) -> bool:

@@ -63,7 +63,7 @@ class Regression:
         model._reach = np.maximum(cdist(model._believed, self._X).min(axis=1), _DIFFERENCE)
         return model
 
-    def left_out(self) -> tuple[Floats, Floats]:
+    def leave_one_out(self) -> tuple[Floats, Floats]:
         """By five-fold cross-validation."""
         folds = np.arange(len(self._y)) % _FOLDS
         mean, std = np.empty((2, len(folds)))

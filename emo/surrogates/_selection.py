@@ -16,10 +16,10 @@ import numpy as np
 from emo.surrogates._correlation import Cholesky, Hyperparameters
 from emo.surrogates._kernels import supported_trend
 from emo.surrogates._kriging import Posterior, System, centre_and_scale
-from emo.surrogates._likelihood import Recipe, Samples, climb
+from emo.surrogates._likelihood import FitOptions, Samples, maximise_likelihood
 from emo.surrogates._warp import Shape, Warp, shapes
 
-# Starts, spread over the useful range by factors that one climb can bridge.
+# Starts, spread over the useful range by factors that one local search can bridge.
 _TRIAL_SCALES = (0.02, 0.06, 0.15, 0.4, 1.0, 2.5)  # times √d
 _TRIAL_NOISES = (1e-3, 1e-1)
 _TRIAL_VARIANCES = (1e-6, 1e-3, 1.0, 30.0)
@@ -34,10 +34,12 @@ _MOST_ROTATED, _SAMPLES_PER_AXIS = 12, 3  # past these, a rotation has too many 
 # pays for being the best of many tried.
 _POLYNOMIAL_PRICE, _WARP_PRICE, _PART_PRICE = 3.0, 4.0, 1.0
 _BEHIND = 0.3  # log likelihood for each sample: a start so far behind seldom catches up
-_AWAKE = 15.0  # times the shortest length scale: no farther, and an idle input can still come back
+_LONGEST_ACTIVE = (
+    15.0  # times the shortest length scale: no farther, and an idle input can still come back
+)
 
 
-class Choice(NamedTuple):
+class Hypothesis(NamedTuple):
     """A model, and how well it explains the samples."""
 
     theta: Hyperparameters
@@ -45,33 +47,33 @@ class Choice(NamedTuple):
     score: float = -np.inf
 
 
-def fit_afresh(samples: Samples, recipe: Recipe) -> Hyperparameters:
+def fit_afresh(samples: Samples, options: FitOptions) -> Hyperparameters:
     """The likeliest hyperparameters for values that need no warp."""
-    return Selection(samples, recipe).afresh(None).theta
+    return Selection(samples, options).afresh(None).theta
 
 
 class Selection:
     """Of a model for these samples, whose values and errors are in the output's own units."""
 
-    def __init__(self, samples: Samples, recipe: Recipe) -> None:
-        self._samples, self._recipe = samples, recipe
+    def __init__(self, samples: Samples, options: FitOptions) -> None:
+        self._samples, self._options = samples, options
         (self._n, self._d), y = samples.X.shape, samples.y
-        self._trend = supported_trend(recipe.trend, samples.X)
-        warps = "warps" in recipe.parts and samples.errors is None and np.ptp(y) > 0
+        self._trend = supported_trend(options.trend, samples.X)
+        warps = "warps" in options.parts and samples.errors is None and np.ptp(y) > 0
         self._shapes = [Shape(), *(shapes(y, spread_out=max(16, 2 * self._d)) if warps else ())]
         self._scaled: dict[Shape, tuple[Samples, float]] = {}
 
-    def improved(self, earlier: Choice) -> Choice:
+    def improved(self, earlier: Hypothesis) -> Hypothesis:
         """A model of the same kind, fitted to the present samples."""
         start = earlier._replace(theta=earlier.theta._replace(trend=self._trend))
-        return self._best_of([start, *self._woken(start)])
+        return self._best_of([start, *self._reactivated(start)])
 
-    def afresh(self, earlier: Choice | None) -> Choice:
+    def afresh(self, earlier: Hypothesis | None) -> Hypothesis:
         """The best of all kinds that are tried."""
         if np.ptp(self._samples.y) == 0:
-            return self._plain(Shape(), self._recipe.kernels[0], [0.4])
+            return self._plain(Shape(), self._options.kernels[0], [0.4])
         shape = Shape() if earlier is None else earlier.shape
-        starts = [self._plain(shape, kernel, _TRIAL_SCALES) for kernel in self._recipe.kernels]
+        starts = [self._plain(shape, kernel, _TRIAL_SCALES) for kernel in self._options.kernels]
         for polynomials in self._polynomials():
             starts.append(self._plain(shape, "matern52", (0.2, 0.5), polynomials))
         if earlier is not None:
@@ -81,76 +83,77 @@ class Selection:
             best = max(best, self._best_of(variations, screened=False), key=_score)
         return best
 
-    def _best_of(self, starts: list[Choice], screened: bool = True) -> Choice:
-        recipe = self._recipe
-        if screened and recipe.screening and len(starts) > 2:
-            short = recipe._replace(evaluations=recipe.screening)
-            ends = sorted((self._climbed(start, short) for start in starts), key=_score)[::-1]
+    def _best_of(self, starts: list[Hypothesis], screened: bool = True) -> Hypothesis:
+        options = self._options
+        if screened and options.screening and len(starts) > 2:
+            short = options._replace(evaluations=options.screening)
+            ends = sorted((self._optimised(start, short) for start in starts), key=_score)[::-1]
             starts = [end for end in ends[:2] if end.score > ends[0].score - _BEHIND * self._n]
-        best = max((self._climbed(start, recipe) for start in starts), key=_score)
+        best = max((self._optimised(start, options) for start in starts), key=_score)
         if (rewarped := self._rewarped(best)).shape != best.shape:
-            return self._climbed(rewarped, recipe)
+            return self._optimised(rewarped, options)
         return best
 
-    def _climbed(self, start: Choice, recipe: Recipe) -> Choice:
+    def _optimised(self, start: Hypothesis, options: FitOptions) -> Hypothesis:
         samples, log_jacobian = self._on_scale(start.shape)
         if start.theta.axes or start.theta.sparse:  # these have far to go
-            recipe = recipe._replace(evaluations=2 * recipe.evaluations)
-        score, theta = climb(samples, start.theta, recipe)
+            options = options._replace(evaluations=2 * options.evaluations)
+        score, theta = maximise_likelihood(samples, start.theta, options)
         parts = sum(map(bool, (theta.axes, theta.ratios, theta.sparse)))
         price = _POLYNOMIAL_PRICE * bool(theta.effects) + _PART_PRICE * parts
-        return Choice(theta, start.shape, score + log_jacobian - price)
+        return Hypothesis(theta, start.shape, score + log_jacobian - price)
 
     def _plain(
         self, shape: Shape, kernel: str, scales: Iterable[float], effects: Iterable[Any] = (None,)
-    ) -> Choice:
-        """The likeliest of a few equal length scales and noise levels."""
-        recipe, d = self._recipe, self._d
+    ) -> Hypothesis:
+        """The likeliest of a few equal length scales and nuggets."""
+        options, d = self._options, self._d
+        root = (len({*options.groups}) or d) ** 0.5
         lengths = (
-            [recipe.length_scale] if recipe.length_scale else [[s * d**0.5] * d for s in scales]
+            [options.length_scale] if options.length_scale else [[s * root] * d for s in scales]
         )
-        nuggets = _TRIAL_NOISES if recipe.noisy else [recipe.nugget]
+        nuggets = _TRIAL_NOISES if options.noisy else [options.nugget]
         variances: Iterable[Any] = [None] if self._samples.errors is None else _TRIAL_VARIANCES
         trials = product(lengths, nuggets, effects, variances)
         return self._likeliest(shape, (Hyperparameters(kernel, self._trend, *t) for t in trials))
 
     def _polynomials(self) -> list[Any]:
-        parts = self._recipe.parts if 1 < self._d <= _MOST_POLYNOMIAL else ()
+        parts = self._options.parts if 1 < self._d <= _MOST_POLYNOMIAL else ()
         return [trials for part, trials in _TRIAL_POLYNOMIALS.items() if part in parts]
 
-    def _variations(self, best: Choice) -> Iterator[Choice]:
+    def _variations(self, best: Hypothesis) -> Iterator[Hypothesis]:
         """Starts for the models that differ from the best in one part."""
         theta, shape, _ = best
-        parts, d = self._recipe.parts, self._d
-        if "log_inputs" in parts and self._recipe.ratios:
-            ratios = None if theta.ratios else self._recipe.ratios
-            yield self._rewarped(Choice(theta._replace(ratios=ratios), shape))
+        parts, d = self._options.parts, self._d
+        if "log_inputs" in parts and self._options.ratios:
+            ratios = None if theta.ratios else self._options.ratios
+            yield self._rewarped(Hypothesis(theta._replace(ratios=ratios), shape))
         if "few_inputs" in parts and d > 2:
             even = self._plain(shape, "matern52", _TRIAL_SCALES[2:]).theta
-            yield Choice(even._replace(ratios=theta.ratios, sparse=True), shape)
+            yield Hypothesis(even._replace(ratios=theta.ratios, sparse=True), shape)
             if theta.axes is None and not theta.sparse:
-                yield Choice(theta._replace(sparse=True), shape)
-            yield from self._woken(best)
+                yield Hypothesis(theta._replace(sparse=True), shape)
+            yield from self._reactivated(best)
         rotates = "rotations" in parts and 1 < d <= min(_MOST_ROTATED, self._n / _SAMPLES_PER_AXIS)
-        if rotates and theta.axes is None:
-            yield Choice(self._along_gradients(best), shape)
+        if rotates and theta.axes is None and not (self._options.unvaried or self._options.groups):
+            yield Hypothesis(self._along_gradients(best), shape)
         if theta.axes or theta.sparse or theta.ratios:  # which no plain start has
-            for kernel in self._recipe.kernels:
+            for kernel in self._options.kernels:
                 if kernel != theta.kernel:
                     yield self._rescaled(theta._replace(kernel=kernel), shape)
             for trials in [*self._polynomials(), [None]]:
                 if len(trials[0] or ()) != len(theta.effects or ()):
                     yield self._likeliest(shape, (theta._replace(effects=e) for e in trials))
 
-    def _woken(self, choice: Choice) -> Iterator[Choice]:
+    def _reactivated(self, hypothesis: Hypothesis) -> Iterator[Hypothesis]:
         """The likelihood has no slope by the length scale of an input that was found idle."""
-        if (theta := choice.theta).sparse:
-            scales = np.minimum(theta.length_scale, _AWAKE * min(theta.length_scale))
-            yield choice._replace(theta=theta._replace(length_scale=scales.tolist()))
+        if (theta := hypothesis.theta).sparse:
+            scales = np.minimum(theta.length_scale, _LONGEST_ACTIVE * min(theta.length_scale))
+            yield hypothesis._replace(theta=theta._replace(length_scale=scales.tolist()))
 
-    def _along_gradients(self, choice: Choice) -> Hyperparameters:
+    def _along_gradients(self, hypothesis: Hypothesis) -> Hyperparameters:
         """With the axes in which the model's mean changes most and least: its active subspace."""
-        (X, y, errors), theta = self._on_scale(choice.shape)[0], choice.theta
+        (X, y, errors), theta = self._on_scale(hypothesis.shape)[0], hypothesis.theta
         model = Posterior(Cholesky.of(X, theta, errors), y)
         gradients = model.predict_with_gradients(X)[0, :, 1:]
         if theta.ratios:
@@ -160,25 +163,25 @@ class Selection:
         scales = np.maximum(spreads / (spreads[-1] + 1e-300), 1e-4) ** -0.35
         scales *= np.linalg.norm(1 / scales) / np.linalg.norm(np.reciprocal(theta.length_scale))
         turned = theta._replace(length_scale=scales.tolist(), axes=axes.tolist(), sparse=False)
-        return self._rescaled(turned, choice.shape).theta
+        return self._rescaled(turned, hypothesis.shape).theta
 
-    def _rescaled(self, theta: Hyperparameters, shape: Shape) -> Choice:
+    def _rescaled(self, theta: Hyperparameters, shape: Shape) -> Hypothesis:
         scales = (np.multiply(theta.length_scale, factor).tolist() for factor in (0.4, 1.0, 2.5))
         return self._likeliest(shape, (theta._replace(length_scale=each) for each in scales))
 
-    def _likeliest(self, shape: Shape, trials: Iterable[Hyperparameters]) -> Choice:
-        return Choice(max(trials, key=self._on_scale(shape)[0].likelihood), shape)
+    def _likeliest(self, shape: Shape, trials: Iterable[Hyperparameters]) -> Hypothesis:
+        return Hypothesis(max(trials, key=self._on_scale(shape)[0].likelihood), shape)
 
-    def _rewarped(self, choice: Choice) -> Choice:
+    def _rewarped(self, hypothesis: Hypothesis) -> Hypothesis:
         """With the warp that suits its hyperparameters best."""
         if len(self._shapes) == 1:
-            return choice._replace(shape=Shape())
+            return hypothesis._replace(shape=Shape())
         scaled, log_jacobians = zip(*map(self._on_scale, self._shapes), strict=True)
         values = np.transpose([samples.y for samples in scaled])
         # Ψ is the same for all of them, so the likelihoods differ in σ² and the Jacobian alone.
-        system = System(Cholesky.of(self._samples.X, choice.theta), values[:, 0])
+        system = System(Cholesky.of(self._samples.X, hypothesis.theta), values[:, 0])
         scores = np.array(log_jacobians) - 0.5 * self._n * np.log(system.variances(values))
-        return choice._replace(shape=self._shapes[int(scores.argmax())])
+        return hypothesis._replace(shape=self._shapes[int(scores.argmax())])
 
     def _on_scale(self, shape: Shape) -> tuple[Samples, float]:
         """The samples warped and standardised, and the log Jacobian less the warp's price."""
@@ -186,11 +189,12 @@ class Selection:
             X, y, errors = self._samples
             warp = Warp(shape, y)
             centre, scale = centre_and_scale(w := warp.forward(y))
-            samples = Samples(X, (w - centre) / scale, None if errors is None else errors / scale)
+            errors = None if errors is None else errors * warp.slope(y) / scale
+            samples = Samples(X, (w - centre) / scale, errors)
             log_jacobian = float(np.log(warp.slope(y)).sum() - len(y) * np.log(scale))
             self._scaled[shape] = samples, log_jacobian - _WARP_PRICE * bool(shape.side)
         return self._scaled[shape]
 
 
-def _score(choice: Choice) -> float:
-    return choice.score
+def _score(hypothesis: Hypothesis) -> float:
+    return hypothesis.score

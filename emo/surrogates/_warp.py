@@ -1,8 +1,8 @@
 """Monotone changes of scale that make a steep output easier to model.
 
 A displacement or a stress grows without bound as a section shrinks, and a stationary process cannot
-follow that. Its root, logarithm or reciprocal is tame. With u the distance from the best-behaved
-end of the data in units of `gap`, the warp is Box and Cox's
+follow that. Its root, logarithm or reciprocal is tame, as is the square of a distance. With u the
+distance from the best-behaved end of the data in units of `gap`, the warp is Box and Cox's
 
     ((1 + u)ᵖ − 1) / p,      which is log(1 + u) for the power p = 0,
 
@@ -14,10 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emo._types import Floats
+from emo.surrogates._kriging import centre_and_scale
 
-_POWERS = (0.5, 0.25, 0, -1)
+_POWERS = (2, 0.5, 0.25, 0, -1)
 _GAPS = (3.0, 1.0, 0.3, 0.1, 0.01, 0.001)  # times the typical distance from the end: mild to harsh
 _LEAST_VALUES = 10  # fewer suit some warp by chance
+_DECADE = 10.0
+_EXTREME = 1e100
 TIE = 1e-9  # of the range
 
 
@@ -40,10 +43,17 @@ def shapes(y: Floats, spread_out: int) -> list[Shape]:
         distance = side * y - (side * y).min()
         typical = float(np.median(distance[:spread_out]))
         # Values piled up at a bound reward, by likelihood, a warp that only sharpens the kink.
-        if typical > 0 and (distance <= TIE * distance.max()).sum() == 1:
+        if typical > 0 and (distance <= TIE * np.sort(distance)[len(y) // 3]).sum() == 1:
             found += [Shape(side, power, gap * typical) for power in _POWERS for gap in gaps]
             if (least := (side * y).min()) > typical / 100:  # the plain powers of y
                 found += [Shape(side, power, float(least)) for power in _POWERS]
+            # Values that span decades throughout, and not just at the end, may take any logarithm.
+            low, middle, high = np.quantile(distance, [0.2, 0.5, 0.8])
+            if middle / _DECADE > low or high / _DECADE > middle:
+                nearest = float(np.sort(distance)[1])
+                found += [
+                    Shape(side, 0, gap) for gap in (nearest, nearest / 10, float(least)) if gap > 0
+                ]
     return found
 
 
@@ -51,6 +61,8 @@ class Warp:
     """A shape fitted to the range of some values."""
 
     def __init__(self, shape: Shape, y: Floats) -> None:
+        if not shape.side and not 1 / _EXTREME < (size := centre_and_scale(y)[1]) < _EXTREME:
+            shape = Shape(1, 1, size)  # a change of unit, after which a variance is still a float
         self.shape = shape
         self._end = (shape.side * y).min()
         self._top = ((shape.side * y).max() - self._end) / shape.gap

@@ -25,36 +25,11 @@ if TYPE_CHECKING:
     from emo.tables._matrix import read_matrix, without_unit
     from emo.tables._numbers import parse_number
     from emo.tables._reader import Row, Table, read_table
+    from emo.tables._series import read_columns
     from emo.tables._text import MAX_BYTES, decode, folded, marked_encoding, read_bytes
-
-__all__ = [
-    "ARRAY_ENDINGS",
-    "FAIL_WORDS",
-    "MAX_BYTES",
-    "Row",
-    "Rows",
-    "Table",
-    "as_csv",
-    "check_destination",
-    "counted",
-    "csv_line",
-    "decode",
-    "folded",
-    "marked_encoding",
-    "parse_number",
-    "read_array",
-    "read_bytes",
-    "read_catalogue",
-    "read_matrix",
-    "read_table",
-    "readable",
-    "same_unit",
-    "without_unit",
-    "write_table",
-    "write_whole",
-]
 
 __getattr__ = on_first_use(
     __name__,
     *("_numbers", "_text", "_exports", "_headings", "_reader", "_matrix", "_arrays", "_catalogue"),
+    "_series",
 )

@@ -14,7 +14,7 @@ from emo._checks import about, listed, shown
 from emo.errors import InputError
 from emo.tables._exports import state_named
 from emo.tables._grids import SPACES, Grid
-from emo.tables._headings import Column, Names, has_dimension, is_unit, same_unit, unwrapped
+from emo.tables._headings import Column, Schema, has_dimension, is_unit, same_unit, unwrapped
 from emo.tables._layout import (
     Header,
     as_header,
@@ -35,7 +35,7 @@ _EXTREME = re.compile(r"min(imum)?|max(imum)?|median")
 class Body:
     """The headings, the units and the rows of data that belong to a header."""
 
-    def __init__(self, grid: Grid, header: Header, names: Names) -> None:
+    def __init__(self, grid: Grid, header: Header, names: Schema) -> None:
         self._grid, self._names, self._number = grid, names, header.number
         self.units: dict[str, str] = {}
         self.rows = {n: cells for n, cells in grid.rows.items() if n > header.number}
@@ -273,11 +273,8 @@ class Body:
             else:
                 like_row = values > 0 or wide
             glued = text and re.match(r"[#%]\w", str(first))
-            if (
-                like_row
-                and glued
-                and not (numeric and (is_numeric(text) or not wide or not values))
-            ):
+            is_comment = numeric and (is_numeric(text) or not wide or not values)
+            if like_row and glued and not is_comment:
                 raise InputError(
                     f"row {number} starts with {shown(first)}, which may be a comment or a value. "
                     f"Put a space after the {first[0]} for a comment, or the value in quotes."
@@ -314,9 +311,8 @@ class Body:
                 return
             # A run at a corner may be called max too, but it has values of its own.
             above = {pair for n in numbers for pair in enumerate(self.rows[n][1:])}
-            if not extreme or all(
-                pair in above for pair in enumerate(cells) if is_numeric(pair[1])
-            ):
+            values = (pair for pair in enumerate(cells) if is_numeric(pair[1]))
+            if not extreme or above.issuperset(values):
                 raise InputError(
                     f"row {number} starts with {shown(first)}, and may sum up the others. Remove "
                     "it, or give it another label."

@@ -9,7 +9,7 @@ from typing import Any
 from emo._checks import listed, shown
 from emo.errors import InputError
 from emo.tables._grids import SPACES, Grid, grids
-from emo.tables._headings import Names, is_unit
+from emo.tables._headings import Schema, is_unit
 from emo.tables._layout import Header, filled
 from emo.tables._matrix import without_unit
 from emo.tables._numbers import NO_VALUE, is_numeric
@@ -31,9 +31,8 @@ def read_catalogue(
     names = names if len(set(names)) == len(names) else filled(cells)
     whole = grid.whole()
     rows = {n: row for n, row in whole.rows.items() if not str(row[0]).startswith("```")}
-    table = as_table(
-        whole._replace(rows=rows), header._replace(cells=cells), Names(names), decimal, most
-    )
+    whole, header = whole._replace(rows=rows), header._replace(cells=cells)
+    table = as_table(whole, header, Schema(names), decimal, most)
     key, *others = table.headings
     for row in table.rows:
         with row.about():
@@ -47,14 +46,13 @@ def read_catalogue(
 
 def _headed(found: list[Grid]) -> tuple[Grid, Header]:
     """The first row that is about as wide as those below, by the delimiter that parts it best."""
-    widths = [median_high([len(c) for _, c in _unmarked(grid)] or [0]) for grid in found]
-    if any(
-        width > 1 and grid.delimiter != SPACES for grid, width in zip(found, widths, strict=True)
-    ):
-        widths = [w * (grid.delimiter != SPACES) for grid, w in zip(found, widths, strict=True)]
+    widths = [median_high([len(c) for _, c in grid.unmarked()] or [0]) for grid in found]
+    delimited = [w * (grid.delimiter != SPACES) for grid, w in zip(found, widths, strict=True)]
+    if max(delimited, default=0) > 1:
+        widths = delimited
     headed = []
     for grid, width in zip(found, widths, strict=True):
-        number, cells = next((row for row in _unmarked(grid) if len(row[1]) >= width), (0, []))
+        number, cells = next((row for row in grid.unmarked() if len(row[1]) >= width), (0, []))
         if width >= min(max(widths), 2) and cells and not any(map(is_numeric, cells)):
             headed.append((grid, Header(number, cells)))
     if len(sheets := [grid.sheet for grid, _ in headed if grid.sheet]) > 1:
@@ -62,10 +60,6 @@ def _headed(found: list[Grid]) -> tuple[Grid, Header]:
     if not headed:
         raise InputError("it has no row of headings. Add one, with a name for each column.")
     return max(headed, key=lambda pair: len(pair[1].cells))
-
-
-def _unmarked(grid: Grid) -> list[tuple[int, list[Any]]]:
-    return [(number, cells) for number, cells in grid.head() if number not in grid.marked]
 
 
 def _first_column(grid: Grid, header: int) -> int:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from emo.errors import InputError
 from emo.tables._numbers import is_numeric
 from emo.tables._text import MAX_BYTES, decode, folded
-from emo.tables._writer import restored
+from emo.tables._writer import unescape_formula
 
 MAX_ROWS = 1_000_000
 HEAD = 250  # rows other than comments, which decide the delimiter and the header
@@ -52,12 +52,16 @@ class Grid(NamedTuple):
                 return
             yield number, cells
 
+    def unmarked(self) -> Iterator[tuple[int, list[Any]]]:
+        """The first rows, without the comments."""
+        return ((number, cells) for number, cells in self.head() if number not in self.marked)
+
     def width(self, number: int) -> int:
         """How many cells a row has, with the empty ones at its end."""
         return self.padded.get(number, len(self.rows[number]))
 
 
-class _Record(NamedTuple):
+class _SplitLine(NamedTuple):
     cells: list[Any]
     line: str | None = None
 
@@ -92,7 +96,8 @@ def _delimited(content: str, delimiter: str, literal: tuple[str, ...], most: int
     return grid
 
 
-def _records(content: str, delimiter: str) -> Iterator[_Record]:
+def _records(content: str, delimiter: str) -> Iterator[_SplitLine]:
+    csv.field_size_limit(max(csv.field_size_limit(), len(content)))  # a cell may hold a curve
     # A quote that is never closed would swallow the rest of the file, and with it this last line.
     lines = itertools.chain(io.StringIO(content, newline=""), [f"\n{_END}"])
     for row, line in enumerate(lines, 1):
@@ -101,9 +106,8 @@ def _records(content: str, delimiter: str) -> Iterator[_Record]:
         source = line.replace("\t", " ").lstrip(" ") if delimiter == SPACES else line
         # A comment ends with its line, whatever quotes it holds.
         rest = () if MARK.match(line.lstrip()) else lines
-        reader = csv.reader(
-            itertools.chain([source], rest), delimiter=delimiter, skipinitialspace=True
-        )
+        record = itertools.chain([source], rest)
+        reader = csv.reader(record, delimiter=delimiter, skipinitialspace=True)
         try:
             cells = next(reader)
         except csv.Error as error:
@@ -112,17 +116,15 @@ def _records(content: str, delimiter: str) -> Iterator[_Record]:
             raise InputError(f"row {row}, column {len(cells)}: its quote is never closed.")
         if delimiter == SPACES and cells and not cells[-1] and source.rstrip("\r\n")[-1] == " ":
             cells.pop()
-        yield _Record([restored(cell.strip()) for cell in cells], line.rstrip("\r\n"))
+        yield _SplitLine([unescape_formula(cell.strip()) for cell in cells], line.rstrip("\r\n"))
 
 
 def _sheets(data: bytes, literal: tuple[str, ...]) -> Iterator[Grid]:
     import openpyxl
 
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 5 * MAX_BYTES
-        ):
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > 5 * MAX_BYTES:
             raise InputError("it unpacks to more than 1,000 MB. Split it.")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             books = [
@@ -131,7 +133,7 @@ def _sheets(data: bytes, literal: tuple[str, ...]) -> Iterator[Grid]:
             ]
             for values, formulas in zip(*(book.worksheets for book in books), strict=True):
                 if values.sheet_state == "visible":
-                    rows = (_Record(cells) for cells in _sheet_rows(values, formulas))
+                    rows = (_SplitLine(cells) for cells in _sheet_rows(values, formulas))
                     if (grid := _grid(rows, literal)).fault:
                         raise grid.fault
                     yield grid._replace(sheet=values.title)
@@ -152,7 +154,7 @@ def _sheet_rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
         ]
 
 
-def _grid(records: Iterable[_Record], literal: tuple[str, ...], most: int | None = None) -> Grid:
+def _grid(records: Iterable[_SplitLine], literal: tuple[str, ...], most: int | None = None) -> Grid:
     """A wrong delimiter can make sound quotes look broken, so a fault is kept and not raised."""
     rows: dict[int, list[Any]] = {}
     marked: set[int] = set()

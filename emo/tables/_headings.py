@@ -91,7 +91,7 @@ def _loose(heading: str) -> str:
     return folded(heading[:1] + heading[1:].replace("_", " "))
 
 
-class Names:
+class Schema:
     """What a reader expects of a table. `read_table` explains the arguments."""
 
     def __init__(

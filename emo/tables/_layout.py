@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from emo._checks import listed
 from emo.errors import InputError
 from emo.tables._grids import MARK, SPACES, Grid
-from emo.tables._headings import Names
+from emo.tables._headings import Schema
 from emo.tables._numbers import is_numeric
 
 
@@ -18,6 +18,11 @@ class Header(NamedTuple):
     number: int
     cells: list[Any]
     fits: bool = True
+
+    @property
+    def texts(self) -> list[str]:
+        """The cells that are not empty."""
+        return [str(cell) for cell in filled(self.cells)]
 
 
 def filled(cells: Sequence[Any]) -> list[Any]:
@@ -30,7 +35,7 @@ def word_count(cells: Sequence[Any]) -> int:
     return sum(not is_numeric(cell) for cell in filled(cells))
 
 
-def as_header(grid: Grid, number: int, names: Names, widths: Collection[int]) -> Header:
+def as_header(grid: Grid, number: int, names: Schema, widths: Collection[int]) -> Header:
     """The reading of a row that has one of these widths, or else its plainest."""
     cells, line, marked = grid.rows[number], grid.lines.get(number), number in grid.marked
     if marked:
@@ -53,7 +58,7 @@ def as_header(grid: Grid, number: int, names: Names, widths: Collection[int]) ->
 
 def widths_below(grid: Grid, number: int) -> set[int]:
     """How many cells the first rows of numbers below a row have."""
-    below = [n for n, _ in grid.head() if n > number and n not in grid.marked]
+    below = [n for n, _ in grid.unmarked() if n > number]
     numeric = itertools.islice((n for n in below if any(map(is_numeric, grid.rows[n]))), 50)
     widths = set()
     for n in list(numeric) or below:
@@ -64,7 +69,7 @@ def widths_below(grid: Grid, number: int) -> set[int]:
     return widths
 
 
-def find_header(found: Sequence[Grid], names: Names) -> tuple[int, Header]:
+def find_header(found: Sequence[Grid], names: Schema) -> tuple[int, Header]:
     """Which grid, and which of its rows, holds the most expected names above rows that fit."""
     candidates = []
     for index, grid in enumerate(found):
@@ -93,7 +98,7 @@ def find_header(found: Sequence[Grid], names: Names) -> tuple[int, Header]:
         grid, marked = found[index], header.number in found[index].marked
         if not marked and grid.delimiter != SPACES:
             return count > 0, count, True, 0
-        others = [n for n, _ in grid.head() if n not in grid.marked]
+        others = [n for n, _ in grid.unmarked()]
         beside = [n for n in others if n > header.number][:1]
         beside += [n for n in others if n < header.number and marked][-1:]
         own = spelling(grid.rows[header.number])
@@ -134,7 +139,7 @@ def spelling(cells: list[Any]) -> list[str]:
     return [str(cell).casefold() for cell in cells]
 
 
-def _is_credible(phrases: list[str], words: list[str], grid: Grid, row: int, names: Names) -> bool:
+def _is_credible(phrases: list[str], words: list[str], grid: Grid, row: int, names: Schema) -> bool:
     """Whether headings of several words are meant so: they have units, or stand over their cells.
 
     Otherwise the header may only be wider than its rows.
@@ -148,7 +153,7 @@ def _is_credible(phrases: list[str], words: list[str], grid: Grid, row: int, nam
         all(phrase.endswith((")", "]")) for phrase in phrases) or "  " in grid.lines[row].strip()
     ):
         return True
-    below = (n for n, cells in grid.head() if n > row and n not in grid.marked)
+    below = (n for n, _ in grid.unmarked() if n > row)
     line = next((grid.lines[n] for n in below if any(map(is_numeric, grid.rows[n]))), "")
     cells = [cell.span() for cell in re.finditer(r"\S+", line.expandtabs())]
     header, end = grid.lines[row].expandtabs(), 0

@@ -16,7 +16,7 @@ from emo.errors import InputError
 from emo.tables._body import too_wide
 from emo.tables._exports import plain_words, with_legend
 from emo.tables._grids import MARK, MAX_ROWS, SPACES, Grid, grids
-from emo.tables._headings import Names, has_dimension, is_unit, with_units
+from emo.tables._headings import Schema, has_dimension, is_unit, with_units
 from emo.tables._layout import Header, as_header, filled, widths_below, word_count
 from emo.tables._numbers import NO_VALUE, is_numeric
 from emo.tables._reader import Row, Table, as_table, on_sheet
@@ -32,7 +32,7 @@ _PERHAPS_TIME = re.compile(
 )
 _CALENDAR = re.compile(r"(year|month|day|hour|minute|second|sec)s?")
 _PROSE = ("of", "and", "the", "with", "for", "from", "by", "is", "are", "series")
-_NO_NAMES = Names(())
+_NONE_EXPECTED = Schema(())
 
 
 def read_matrix(
@@ -51,9 +51,7 @@ def read_matrix(
     With `gaps`, as for measurements, a missing number is NaN, and a column of times is left out
     too. With `snapshots` the rows follow each other in time, so times also show in their values.
     """
-    grid = with_legend(_likeliest(on_sheet(grids(data, (), encoding), sheet)).whole())
-    table = _with_header(grid, decimal, header, most)
-    names = [name for name in table.headings if not _is_index(table, name)]
+    table, names = free_table(data, most, header, encoding, decimal, sheet)
     if gaps:
         times = [name for name in names if _is_time(table, name, snapshots)]
         names = [name for name in names if name not in times]
@@ -69,9 +67,7 @@ def read_matrix(
         return names, values
     if snapshots and names and not times:
         _check_first_site(names[0], values[:, 0])
-    ramps = [
-        name for name, site in zip(names, values.T, strict=True) if snapshots and _is_ramp(site)
-    ]
+    ramps = [n for n, site in zip(names, values.T, strict=True) if snapshots and _is_ramp(site)]
     if 0 < 2 * len(ramps) < len(names):
         warnings.warn(
             f"The column {listed(ramps)} rises in even steps, and is taken as a site. If it holds "
@@ -81,6 +77,20 @@ def read_matrix(
     # Tank (A) and Tank (B) need their brackets.
     distinct = len({_before_unit(name) for name in names}) == len(names)
     return [without_unit(name) for name in names] if distinct else names, values
+
+
+def free_table(
+    data: bytes,
+    most: int = MAX_ROWS,
+    header: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> tuple[Table, list[str]]:
+    """The table, and its headings without that of a column of ids."""
+    grid = with_legend(_likeliest(on_sheet(grids(data, (), encoding), sheet)).whole())
+    table = _with_header(grid, decimal, header, most)
+    return table, [name for name in table.headings if not _is_index(table, name)]
 
 
 def without_unit(heading: str) -> str:
@@ -109,7 +119,7 @@ def _likeliest(found: list[Grid]) -> Grid:
 
 
 def _sample(grid: Grid) -> list[list[Any]]:
-    return [filled(cells) for number, cells in grid.head() if number not in grid.marked]
+    return [filled(cells) for _, cells in grid.unmarked()]
 
 
 def _with_numbers(grid: Grid) -> list[list[Any]]:
@@ -133,7 +143,7 @@ def _with_header(grid: Grid, decimal: str | None, header: bool | None, most: int
     first = _first_numbers(grid)
     found = _header_above(grid, first, header)
     if found is not None:  # a logger describes its columns in further rows
-        between = [n for n, _ in grid.head() if found.number < n < first and n not in grid.marked]
+        between = [n for n, _ in grid.unmarked() if found.number < n < first]
         notes = {n for n in between if _is_description(grid.rows[n])}
         grid = grid._replace(rows={n: cells for n, cells in grid.rows.items() if n not in notes})
     if found is None and header is not False:
@@ -148,7 +158,7 @@ def _with_header(grid: Grid, decimal: str | None, header: bool | None, most: int
         made_up = [f"x{used.index(j) + 1}" if j in used else None for j in range(used[-1] + 1)]
         grid, found = grid._replace(rows={0: made_up} | rows), Header(0, made_up)
     cells = [cell and _heading(str(cell)) if cell != 0 else "0" for cell in found.cells]
-    names = Names([str(cell) for cell in filled(cells)])
+    names = Schema([str(cell) for cell in filled(cells)])
     table = as_table(grid, found._replace(cells=cells), names, decimal, most)
     reach = max(grid.width(row.number) for row in table.rows) if table.rows else len(cells)
     if grid.delimiter and reach < len(table.headings):
@@ -169,7 +179,7 @@ def _heading(text: str) -> str:
 
 def _first_numbers(grid: Grid) -> int:
     """The first row of data. A narrow row with a number in it is a title."""
-    rows = {number: filled(cells) for number, cells in grid.head() if number not in grid.marked}
+    rows = {number: filled(cells) for number, cells in grid.unmarked()}
     usual = np.median([len(cells) for cells in rows.values()])
 
     def is_data(cells: list[Any]) -> bool:
@@ -180,9 +190,8 @@ def _first_numbers(grid: Grid) -> int:
         return words < len(cells) and 2 * len(cells) >= usual and not title and not units
 
     start = 0  # a heading such as "time" shows that the words above it are titles too
-    for number, cells in itertools.takewhile(
-        lambda r: 2 * word_count(r[1]) > len(r[1]), rows.items()
-    ):
+    wordy = itertools.takewhile(lambda r: 2 * word_count(r[1]) > len(r[1]), rows.items())
+    for number, cells in wordy:
         if not start and _is_key(str(cells[0])) and word_count(cells) == len(cells) >= usual:
             start = number
     return next((n for n, cells in rows.items() if n > start and is_data(cells)), max(rows))
@@ -192,7 +201,7 @@ def _header_above(grid: Grid, first: int, header: bool | None) -> Header | None:
     """Among titles, comments and units, the row that names the columns."""
     widths = widths_below(grid, first - 1) or {len(grid.rows[first])}
     usual = np.median([len(cells) for cells in _sample(grid)])
-    above = [as_header(grid, n, _NO_NAMES, widths) for n, _ in grid.head() if n < first]
+    above = [as_header(grid, n, _NONE_EXPECTED, widths) for n, _ in grid.head() if n < first]
     above = [row for row in above if not re.fullmatch(r"[-=_#%*+|\s]*", grid.lines[row.number])]
     plain = [
         row
@@ -208,14 +217,8 @@ def _header_above(grid: Grid, first: int, header: bool | None) -> Header | None:
     named = [row for row in fitting if not _has_units(row)]
     named = [row for row in named if not _has_a_unit(row)] or named
     keyed = [row for row in named if row.fits and _starts_with_key(row)]
-    if (
-        choice := (
-            [row for row in keyed if row in plain]
-            or [row for row in named if row in plain]
-            or keyed
-        )
-        or named
-    ):
+    unmarked = [row for row in keyed if row in plain] or [row for row in named if row in plain]
+    if choice := unmarked or keyed or named:
         return _checked(choice[-1], [row for row in fitting if row.fits], grid)
     unfit = [row for row in comments if _starts_with_key(row) and not row.fits]
     unfit += [row for row in plain if not row.fits and 2 * len(row.cells) > usual]
@@ -230,14 +233,11 @@ def _header_above(grid: Grid, first: int, header: bool | None) -> Header | None:
 
 def _checked(chosen: Header, fitting: list[Header], grid: Grid) -> Header:
     """Units that are not recognised would pass for names, so the choice is told."""
-    alike = [
-        row for row in fitting if (row.number in grid.marked) == (chosen.number in grid.marked)
-    ]
+    is_marked = chosen.number in grid.marked
+    alike = [row for row in fitting if (row.number in grid.marked) == is_marked]
     rivals = [row for row in alike if row.cells != chosen.cells and not _has_units(row)]
     letters = [row for row in alike if row.number > chosen.number and _has_units(row)]
-    letters = [
-        row for row in letters if len({c for c in row.cells if len(str(c)) == 1}) == len(row.cells)
-    ]
+    letters = [r for r in letters if len({c for c in r.cells if len(str(c)) == 1}) == len(r.cells)]
     if (rivals or letters) and not _starts_with_key(chosen):
         other = (rivals or letters)[-1].number
         warnings.warn(
@@ -250,7 +250,7 @@ def _checked(chosen: Header, fitting: list[Header], grid: Grid) -> Header:
 
 def _may_name(grid: Grid, row: Header, first: int) -> bool:
     """Whether a comment is neither a sentence nor a row of data that was commented out."""
-    cells = [str(cell) for cell in filled(row.cells)]
+    cells = row.texts
     if not cells or any(cell.endswith((",", ":", "=")) or cell in _PROSE for cell in cells):
         return False
     if _INDEX.fullmatch(_bare(cells[0])) and not MARK.fullmatch(cells[0]):  # as in "Run with ..."
@@ -260,26 +260,23 @@ def _may_name(grid: Grid, row: Header, first: int) -> bool:
 
 
 def _has_units(row: Header) -> bool:
-    cells = [str(cell) for cell in filled(row.cells)]
-    known = [cell for cell in cells if is_unit(cell)]
-    return 2 * len(known) > len(cells) and not _are_names(row)
+    return 2 * sum(map(is_unit, row.texts)) > len(row.texts) and not _are_names(row)
 
 
 def _has_a_unit(row: Header) -> bool:
     """A single letter is as likely a name."""
-    units = [cell for cell in map(str, filled(row.cells)) if len(cell) > 1 and is_unit(cell)]
-    return bool(units) and not _are_names(row)
+    return any(len(cell) > 1 and is_unit(cell) for cell in row.texts) and not _are_names(row)
 
 
 def _are_names(row: Header) -> bool:
     """T1, T2, T3 and A, B, C only look like units."""
-    cells = [str(cell) for cell in filled(row.cells)]
+    cells = row.texts
     numbered = len(set(cells)) == len(cells) and all(re.fullmatch(r"\w+\d", c) for c in cells)
     return numbered or "".join(cells).lower() in string.ascii_lowercase or _starts_with_key(row)
 
 
 def _starts_with_key(row: Header) -> bool:
-    cells = [str(cell) for cell in filled(row.cells)]
+    cells = row.texts
     return any(_is_key(cell) for cell in cells[: 1 + bool(cells and MARK.fullmatch(cells[0]))])
 
 
@@ -364,23 +361,23 @@ def _check_first_site(name: str, values: Floats) -> None:
 def _numbers_as_header(grid: Grid, first: int, header: bool | None) -> Header | None:
     """The first row of numbers, in a comment or not, if it names the columns."""
     widths = widths_below(grid, first - 1)
-    row = as_header(grid, first, _NO_NAMES, widths)
+    row = as_header(grid, first, _NONE_EXPECTED, widths)
     if first - 1 in grid.marked:
-        comment = as_header(grid, first - 1, _NO_NAMES, widths)
+        comment = as_header(grid, first - 1, _NONE_EXPECTED, widths)
         row = comment if comment.fits and not word_count(comment.cells) else row
     return row if header or _reads_as_header(grid, row) else None
 
 
 def _reads_as_header(grid: Grid, row: Header) -> bool:
     """Whether a first row with numbers names the columns, as depths or pandas's 0, 1, 2 do."""
-    number, cells = row.number, [str(cell) for cell in filled(row.cells)]
+    number, cells = row.number, row.texts
     if _is_key(cells[0]):
         return True
     if len(cells) < 2 or not all(map(str.isdecimal, cells)):
         return False
     if not all(int(a) < int(b) for a, b in itertools.pairwise(cells)):
         return False
-    below = [c for n, rest in grid.head() if n > number and n not in grid.marked for c in rest]
+    below = [c for n, rest in grid.unmarked() if n > number for c in rest]
     named = not all(str(cell).lstrip("-").isdecimal() for cell in filled(below))
     if not named and number in grid.marked:
         return False

@@ -23,9 +23,8 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
     if _WINDOWS_NOT_FINITE.fullmatch(text):
         return math.nan
     other = "," if decimal == "." else "."
-    if grouped := re.match(
-        rf"[+-]?[1-9]\d{{0,2}}([{_SPACES}{other}])\d{{3}}(\1\d{{3}})*(?!\d)", text
-    ):
+    thousands = rf"[+-]?[1-9]\d{{0,2}}([{_SPACES}{other}])\d{{3}}(\1\d{{3}})*(?!\d)"
+    if grouped := re.match(thousands, text):
         text = grouped[0].replace(grouped[1], "") + text[grouped.end() :]
     if other in text:
         return None

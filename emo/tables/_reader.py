@@ -20,7 +20,7 @@ from emo.tables._exports import (
     with_legend,
 )
 from emo.tables._grids import MAX_ROWS, Grid, grids
-from emo.tables._headings import Names
+from emo.tables._headings import Schema
 from emo.tables._layout import Header, find_header
 from emo.tables._numbers import NO_VALUE, decimal_marks, parse_number
 from emo.tables._text import folded
@@ -75,9 +75,8 @@ class Table:
         padded = text.startswith("0") and text[1:2].isdigit()  # such as the part number 007
         if padded or not decimal_marks(text):
             return text
-        return (
-            int(text) if text.isascii() and text.isdigit() and len(text) < 99 else self.number(text)
-        )
+        is_whole = text.isascii() and text.isdigit() and len(text) < 99
+        return int(text) if is_whole else self.number(text)
 
     def states(self, heading: str) -> dict[int, tuple[State, str]]:
         """By row number, the state under this heading and the word for it.
@@ -162,14 +161,14 @@ def read_table(
     `labels` are the expected columns that hold no quantity, and so take no unit. `objectives` name,
     in order, the results that an optimiser's export only numbers.
     """
-    names = Names(expected, units, words, labels, objectives)
+    names = Schema(expected, units, words, labels, objectives)
     found = on_sheet(grids(data, [*expected, *words], encoding), sheet)
     chosen, header = find_header([with_legend(grid) for grid in found], names)
     return as_table(with_legend(found[chosen].whole()), header, names, decimal, most)
 
 
 def as_table(
-    grid: Grid, header: Header, names: Names, decimal: str | None, most: int = MAX_ROWS
+    grid: Grid, header: Header, names: Schema, decimal: str | None, most: int = MAX_ROWS
 ) -> Table:
     """The rows below the header."""
     if decimal not in (None, ".", ","):
@@ -193,7 +192,5 @@ def on_sheet(found: list[Grid], sheet: str | None) -> list[Grid]:
     if chosen := [grid for grid in found if folded(grid.sheet or "") == folded(sheet)]:
         return chosen
     names = listed(grid.sheet for grid in found if grid.sheet)
-    raise InputError(
-        f"it has no sheet {shown(sheet)}. "
-        + (f"Use one of {names}." if names else "Leave out --sheet.")
-    )
+    remedy = f"Use one of {names}." if names else "Leave out --sheet."
+    raise InputError(f"it has no sheet {shown(sheet)}. {remedy}")

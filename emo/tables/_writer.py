@@ -32,18 +32,18 @@ def csv_line(row: Sequence[Any], delimiter: str = ",") -> str:
     # The default line ending makes the writer quote a cell that holds either of its halves.
     line = io.StringIO()
     csv.writer(line, delimiter=delimiter).writerow(
-        defused(cell) if isinstance(cell, str) else cell for cell in row
+        escape_formula(cell) if isinstance(cell, str) else cell for cell in row
     )
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 
-def defused(text: str) -> str:
+def escape_formula(text: str) -> str:
     """The text, behind an apostrophe if a spreadsheet could take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def restored(text: str) -> str:
-    """The inverse of `defused`."""
+def unescape_formula(text: str) -> str:
+    """The inverse of `escape_formula`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
@@ -106,9 +106,8 @@ def _as_xlsx(headings: Sequence[str], rows: Rows) -> bytes:
     sheet = book.create_sheet("emo")
     sheet.freeze_panes = "A2"
     for column, heading in enumerate(headings, 1):
-        sheet.column_dimensions[get_column_letter(column)].width = min(
-            max(len(heading) + 2, 13), 40
-        )
+        width = min(max(len(heading) + 2, 13), 40)
+        sheet.column_dimensions[get_column_letter(column)].width = width
 
     cut: list[str] = []
 

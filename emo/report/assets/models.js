@@ -1,6 +1,7 @@
 "use strict";
 // The study's models, as emo/export/_for_page.py describes them. They give what Study.predict
-// gives: the means follow emo/export/_standalone.py, and the deviations emo/surrogates/_kriging.py.
+// gives: they follow emo/export/_standalone.py.
+// KERNELS and OPERATIONS come from emo/export/_sources.py.
 
 const dot = (a, b, n = a.length) => {
   let sum = 0;
@@ -16,12 +17,6 @@ function normalChance(z) {
   for (let term = z, k = 3; sum + term !== sum; term *= (z * z) / k, k += 2) sum += term;
   return clip(0.5 + (sum * Math.exp(-0.5 * z * z)) / Math.sqrt(2 * Math.PI), 0, 1);
 }
-
-const KERNELS = {
-  matern32: (q, a = Math.sqrt(3 * q)) => (1 + a) * Math.exp(-Math.min(a, 100)),
-  matern52: (q, a = Math.sqrt(5 * q)) => Math.exp(-Math.min(a, 100)) * (1 + a * (1 + a / 3)),
-  gaussian: (q) => Math.exp(Math.max(-0.5 * q, -100)),
-};
 
 // The first `count` terms of a polynomial or a trend, at the inputs x.
 const TERMS = {
@@ -40,24 +35,7 @@ const TERMS = {
   trend: (x, count) => [1, ...x, ...(count > 1 + x.length ? x.flatMap((a, i) => x.slice(i).map((b) => a * b)) : [])],
 };
 
-const step = (excess, atZero) => (excess > 0 ? 1 : excess < 0 ? 0 : excess === 0 ? atZero : NaN);
-const excess = (a, b) => (Math.abs(a - b) < 1e-15 * Math.min(Math.abs(a), Math.abs(b)) ? 0 : a - b);
-const OPERATIONS = {
-  "+": (a, b) => a + b,
-  "-": (a, b) => a - b,
-  "*": (a, b) => a * b,
-  "/": (a, b) => a / b,
-  "%": (a, b, rest = a % b) => (rest && rest < 0 !== b < 0 ? rest + b : rest),
-  "**": (a, b) => (a === 1 ? 1 : a ** b),
-  negative: (a) => -a,
-  if: (a, truth, b) => (truth === 1 ? a : truth === 0 ? b : NaN),
-  "<=": (a, b) => step(excess(b, a), 1),
-  "<": (a, b) => step(excess(b, a), 0),
-  zero: (a, size) => step(1e-10 * size - Math.abs(a), 1),
-  not: (a) => 1 - a,
-  and: (a, b) => (a === 0 || b === 0 ? 0 : a * b),
-  or: (a, b) => (a === 1 || b === 1 ? 1 : a + b),
-};
+const heaviside = (x, atZero) => (x > 0 ? 1 : x < 0 ? 0 : x === 0 ? atZero : NaN);
 
 // Each step is a leaf, or an operation on earlier steps. A variable has a number and a place.
 function evaluated(steps, values) {
@@ -66,7 +44,7 @@ function evaluated(steps, values) {
     if (operation === "name") results.push(values.get(rest[0]).number);
     else if (operation === "lookup") results.push(Number(rest[1].at(values.get(rest[0]).place) ?? NaN));
     else if (operation === "number") results.push(Number(rest[0] ?? NaN));
-    else results.push((OPERATIONS[operation] ?? Math[operation])(...rest.map((i) => results[i])));
+    else results.push(OPERATIONS[operation](...rest.map((i) => results[i])));
   }
   return results.at(-1);
 }
@@ -133,7 +111,7 @@ class Process {
   prior(p, q) {
     const own = this.variance * (this.rest * correlation(this.kernel, p.along, q.along) + dot(p.features, q.features));
     if (!this.cheaper) return own;
-    return own + this.doubt + p.u * q.u + (this.link[0] * this.cheaper.scale) ** 2 * this.cheaper.posterior(p.below, q.below);
+    return own + this.offsetVariance + p.u * q.u + (this.link[0] * this.cheaper.scale) ** 2 * this.cheaper.posterior(p.below, q.below);
   }
 
   posterior(p, q) {
@@ -158,8 +136,8 @@ class Process {
 }
 
 // An output at one point. `at(z)` is its value so many deviations from the median.
-function outputAt({ process, test, warp }, x) {
-  const [mean, std] = [process.mean(x), process.std(x)];
+function outputAt({ variance, test, warp }, x) {
+  const [mean, std] = [variance[0].mean(x), Math.hypot(...variance.map((process) => process.weight * process.std(x)))];
   if (test) {
     const [[no, yes], z] = [test, mean / Math.hypot(1, std)];
     const chance = normalChance(z);
@@ -179,7 +157,7 @@ function unwarped({ side, power, gap, end, top }, value) {
 class Models {
   constructor(data) {
     Object.assign(this, data);
-    this.outputs = data.outputs.map((output) => ({ ...output, process: new Process(output.process, data.points) }));
+    this.outputs = data.outputs.map((output) => ({ ...output, variance: output.variance.map((process) => new Process(process, data.points)) }));
     this.index = new Map(data.variables.map(({ name }, i) => [name, i]));
   }
 
