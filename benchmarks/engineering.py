@@ -116,7 +116,7 @@ def bracket(X: Array) -> Array:
     from emo.cli._study_file import StudyFile
 
     with tempfile.TemporaryDirectory() as folder:
-        program = StudyFile(EXAMPLES / "bracket" / "bracket.toml").program(Path(folder))
+        program = StudyFile(EXAMPLES / "bracket" / "simple.toml").program(Path(folder))
         found = [program(dict(zip(("root", "middle", "tip"), x, strict=True))) for x in X.tolist()]
     return np.array(
         [[y["mass"], y["deflection"], -y["frequency"], y["stress"] - 120] for y in found]

@@ -3,7 +3,7 @@
 import platform
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,22 +18,35 @@ class Job(NamedTuple):
     outputs: tuple[str, ...]  # the names that the study needs
     known: Mapping[str, Any] = {}  # what else a template may name; see `Question.known_at`
     curves: tuple[str, ...] = ()  # the outputs that are curves
+    cases: Mapping[str, tuple[str, ...]] = {}  # of the outputs that have any
+    order: tuple[str, ...] = ()  # the cases that the trial lacks, as they are best run
+    told: Mapping[str, Any] = {}  # the outputs of earlier stages, as users see them
+    may_stop: bool = False  # before its last stage
+    is_watched: bool = True  # by a run that answers each stage at once
+    is_resumed: bool = False  # after a stop, which no longer counts
 
 
 class Answer(NamedTuple):
-    """What came of a job.
+    """What came of a job, or of its stages so far.
 
     values
-        Every output read. A needed one is None if it is unreadable, or optional and absent.
+        Every output read. A needed one is None if it is unreadable, or optional and absent. After
+        a failure, these are the outputs of the stages before it.
     reason
         Why it failed, or why outputs are missing: a headline, the folder, and the lines that
         explain it. An optional output that is absent needs no reason.
     origin
         JSON data on what made the result: the name of the `folder`, when it `started` (Unix time),
         its `seconds`, its `host`, each step's `command` line, the digests of the `setup`, and
-        the id of a batch `job`.
+        the id of a batch `job`. The `stages` are as in `Outcome.stages`.
     sources
         For each output, the file and the line that it came from.
+    stopped
+        Why the later stages were not run.
+    is_tentative
+        Whether a later stage may well give an output again, with a better value.
+    overwritten
+        The outputs that an earlier stage gave, and that the last files no longer hold.
     """
 
     values: dict[str, Any]
@@ -41,6 +54,13 @@ class Answer(NamedTuple):
     reason: str | None = None
     origin: dict[str, Any] = {}  # noqa: RUF012 (never changed)
     sources: dict[str, str] = {}  # noqa: RUF012
+    stopped: str | None = None
+    is_tentative: bool = False
+    overwritten: tuple[str, ...] = ()
+
+
+# Takes the answer so far after a stage, and returns a reason to stop there, or None to go on.
+Report = Callable[[Answer], str | None]
 
 
 def failed(reason: object) -> Answer:
@@ -102,6 +122,10 @@ class Resumable(ABC):
         """Which of these variables and known values its command and templates use."""
 
     @abstractmethod
+    def _check_cases(self, cases: Mapping[str, Sequence[str]]) -> None:
+        """Refuse an output with a case that it cannot give."""
+
+    @abstractmethod
     def _begin(self, study: str, example: dict[str, Any]) -> None:
         """Check that jobs can run whose variables and known values are like these."""
 
@@ -110,16 +134,16 @@ class Resumable(ABC):
         """Whether the job is queued, running, or finished and ready to be collected."""
 
     @abstractmethod
-    def _pursue(self, job: Job, is_recalled: Callable[[], bool]) -> Pursuit:
+    def _pursue(self, job: Job, is_recalled: Callable[[], bool], report: Report | None) -> Pursuit:
         """Start the job or find it again. One that is recalled before it has started is dropped.
 
         Where the point is not at fault, this raises Stopped if a repeat may help, and otherwise
         StorageError or SimulatorError.
         """
 
-    def _evaluate(self, job: Job) -> Answer:
+    def _evaluate(self, job: Job, report: Report | None = None) -> Answer:
         """Pursue a job, and do nothing else meanwhile."""
-        pursuit = self._pursue(job, lambda: False)
+        pursuit = self._pursue(job, lambda: False, report)
         try:
             while True:
                 time.sleep(next(pursuit))

@@ -95,8 +95,8 @@ class Diagnostics(Analysis):
         super().__init__(snapshot)
         question = snapshot.question
         self._question, self._space, self._models = question, question.space, snapshot.models
-        self.names = [n for n in question.quantities if n not in question.space.variables]
-        self.names = self.names or question.quantities
+        names = [name for name in question.quantities if name in question.predictable]
+        self.names = [name for name in names if name not in question.space.variables] or names
 
     @cached_property
     @one_blas_thread()

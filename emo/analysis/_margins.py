@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emo._types import Floats, Mask
-from emo.formulas import FALSE, Constraint, Expression, all_of, any_of, apply, number
+from emo.formulas import Constraint, Expression, all_of, any_of, apply
 from emo.pareto import non_dominated
 from emo.question import Question
 from emo.space import Choice, Integer, Real, across
@@ -156,12 +156,6 @@ class Margins(Analysis):
 
 
 def _joined(text: str, parts: list[Constraint], units: Mapping[int, str]) -> Requirement:
-    margins = [
-        part.condition.margin
-        if part.unless is FALSE
-        else apply("if", number(math.inf), part.unless, part.condition.margin)
-        for part in parts
-    ]
     # A margin has a quantity's unit only if that quantity is one whole side of each comparison.
     sides = [p.condition.margin.operands * (p.condition.margin.operation == "-") for p in parts]
     found = {next(filter(None, (units.get(side.key) for side in pair)), "") for pair in sides}
@@ -170,7 +164,7 @@ def _joined(text: str, parts: list[Constraint], units: Mapping[int, str]) -> Req
         text,
         parts,
         all_of(*(any_of(part.unless, part.condition.truth) for part in parts)),
-        reduce(partial(apply, "min"), margins),
+        reduce(partial(apply, "min"), (part.margin for part in parts)),
         found.pop() if len(found) == 1 else "",
         min(filter(None, limits), default=math.inf),
     )

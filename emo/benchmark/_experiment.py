@@ -14,11 +14,12 @@ from emo.benchmark._journal import Journal, Trace
 from emo.benchmark._solvers import Solver
 from emo.errors import ApproximationWarning, InputError, SimulatorError, StorageError
 from emo.problems import Problem
-from emo.question import Outcome, Record, ResultTable, ToldCurve, as_outcome, failure
+from emo.question import PENDING, Outcome, Record, ResultTable, ToldCurve, as_outcome, failure
+from emo.running import all_stages
 from emo.simulators import Program
 from emo.space import Params
 from emo.strategy import EMO, describe_strategy
-from emo.study import minimize, outcome_of
+from emo.study import job_for, minimize, outcome_of
 
 _HOPELESS = 50  # failures from the start, after which the simulator is taken to be broken
 # Part of the name under which runs are kept.
@@ -104,12 +105,11 @@ class _Evaluator:
 
     def _simulated(self, params: Params, number: int) -> Outcome:
         simulate, question = self._problem.simulate, self._problem._question
+        job = job_for(question, "", Record(number, params, "run", PENDING, 0))
         try:
             if isinstance(simulate, Program):
-                names, known = tuple(question.needed), question.known_at(params)
-                answer = simulate._once(params, names, number, known, tuple(question.curves))
-                return outcome_of(question, answer)
-            answer = simulate(dict(params))
+                return outcome_of(question, simulate._once(job))
+            answer = all_stages(simulate, job)
         except StorageError:
             raise
         except (Exception, SystemExit) as error:

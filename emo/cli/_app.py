@@ -33,6 +33,7 @@ for _command in (
     *(_setup.init, _setup.check, _run.run, _run.reread),
     *(_look.status, _look.front, _look.export, _look.report, _dashboard.dashboard),
     *(_by_hand.ask, _by_hand.tell, _by_hand.enqueue, _look.pending, _by_hand.withdraw),
+    *(_by_hand.restore, _by_hand.stop, _by_hand.finish),
     *(_models.predict, _models.surrogate, _models.scatter, _calibrate.calibrate),
     *(_design_command.design, _sensors_command.sensors, _network_command.network),
     _benchmark.benchmark,

@@ -26,6 +26,9 @@ Header = Annotated[
 Baseline = Annotated[
     int | None, typer.Option(metavar="ID", min=0, help="Compare the designs with this trial.")
 ]
+Functions = Annotated[
+    bool, typer.Option("--functions", help="Load the Python functions that the study file names.")
+]
 Figures = Annotated[Path | None, typer.Option(help="Draw the figures to this .html.")]
 Weights = Annotated[
     str | None, typer.Option(help="Choose one by these weights, as in 2,1 or NAME=2,NAME=1.")

@@ -1,15 +1,18 @@
 """Commands for results that come back by hand or through a queue."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet, assignments, is_store
 from emo.cli._look import show_trials
-from emo.cli._output import check_new, say
+from emo.cli._output import check_new, say, typed
 from emo.errors import InputError, StorageError
 from emo.tables import counted
+
+if TYPE_CHECKING:
+    from emo.study import Study
 
 Similar = Annotated[
     bool,
@@ -17,6 +20,7 @@ Similar = Annotated[
 ]
 _KINDS = {
     "told": "told",
+    "stage": "stored as a stage",
     "added": "added as earlier data",
     "failed": "failed",
     "similar": "added to teach the models",
@@ -69,6 +73,10 @@ def tell(
         bool, typer.Option("--outside", help="Also add rows from outside the variables' ranges.")
     ] = False,
     similar: Similar = False,
+    final: Annotated[
+        bool,
+        typer.Option("--final/--no-final", help="Whether these are each trial's last results."),
+    ] = True,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -96,8 +104,11 @@ def tell(
                 outside=outside,
                 similar=level,
                 folder=table.parent,
+                final=final,
                 **reading,
             )
+        elif not final:
+            raise InputError("--no-final takes a table, and not another study.")
         else:
             counts = tell_study(study, other, replace, similar)
     except InputError as error:
@@ -106,6 +117,55 @@ def tell(
     parts = [f"{counts[kind]} {text}" for kind, text in _KINDS.items() if counts[kind]]
     total = counted(counts.total(), "row" if other is None else "trial")
     say(f"Read {total}{': ' if parts else ''}{', '.join(parts)}.")
+    if counts["stage"]:
+        _advise(study, file)
+
+
+def _advise(study: "Study", file: Path) -> None:
+    """What to do next with each trial that is halfway."""
+    from emo._checks import listed
+
+    halfway = [trial for trial in study.trials if trial.state == "pending" and trial.values]
+    if ruled_out := [trial.id for trial in halfway if study.should_stop(trial)]:
+        ids = " ".join(map(str, ruled_out))
+        say(f"The rest cannot matter for trial {listed(ruled_out)}: emo stop {typed(file)} {ids}")
+    for trial in halfway:
+        if trial.id not in ruled_out and (cases := study.cases_to_run(trial)):
+            say(f"Trial {trial.id} lacks the cases {listed(cases)}, best run in this order.")
+
+
+def stop(file: File, ids: Annotated[list[int], typer.Argument(help="The trials' ids.")]) -> None:
+    """End pending trials with what their stages have given. The models learn from that."""
+    from emo.cli._files import open_study
+    from emo.study import for_each
+
+    for trial in for_each(study := open_study(file, functions=False), study.stop, ids):
+        say(f"Trial {trial.id} is {trial.reason or trial.state}.")
+
+
+def finish(
+    file: File,
+    ids: Annotated[list[int] | None, typer.Argument(help="The trials' ids.")] = None,
+    stopped: Annotated[bool, typer.Option("--stopped", help="Every stopped trial.")] = False,
+) -> None:
+    """Queue stopped trials, so that the next `emo run` or `emo ask` takes up their other stages."""
+    from emo.cli._files import open_study
+    from emo.study import for_each
+
+    if not ids and not stopped:
+        raise InputError("Say which trials to finish: give their ids, or --stopped.")
+    study = open_study(file, functions=False)
+    every = [trial.id for trial in study.trials if stopped and trial.state == "stopped"]
+    say(f"Queued {counted(len(for_each(study, study.finish, [*(ids or []), *every])), 'trial')}.")
+
+
+def restore(file: File, ids: Annotated[list[int], typer.Argument(help="The trials' ids.")]) -> None:
+    """Undo `emo withdraw`."""
+    from emo.cli._files import open_study
+    from emo.study import for_each
+
+    study = open_study(file, functions=False)
+    say(f"Restored {counted(len(for_each(study, study.restore, ids)), 'trial')}.")
 
 
 def enqueue(
@@ -160,7 +220,7 @@ def withdraw(
         raise InputError(
             "Say which trials to withdraw: give their ids, --pending, --failed or --outdated."
         )
-    study, chosen = open_study(file), list(ids or [])
+    study, chosen = open_study(file, functions=False), list(ids or [])
     if outdated:
         chosen += [trial.id for trial in study.outdated(program_of(file))]
     count = withdraw_all(study, chosen, states, similar)

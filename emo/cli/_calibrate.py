@@ -24,7 +24,7 @@ def calibrate(
     from emo.cli._files import data_files, preview_study
     from emo.study import calibration_table, calibration_verdict, snapshot_of
 
-    snapshot = snapshot_of(preview_study(file)[0])
+    snapshot = snapshot_of(preview_study(file, functions=True)[0])
     for table in (output, samples):
         check_outputs(figures, table, file, *data_files(file))
     question, found = snapshot.question, snapshot.calibration()

@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from emo.cli._arguments import Baseline, File
+from emo.cli._arguments import Baseline, File, Functions
 from emo.cli._interruption import interruptible
 from emo.cli._output import say
 
@@ -28,12 +28,13 @@ def dashboard(
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
     baseline: Baseline = None,
+    functions: Functions = False,
 ) -> None:
     """Watch a study live in the browser, queue designs and withdraw trials."""
     from emo.cli._files import LiveStudy
     from emo.dashboard import listen, serve
 
-    source = LiveStudy(file, baseline)
+    source = LiveStudy(file, baseline, functions)
     listener, token = listen(port)
     with ExitStack() as stack:
         stack.enter_context(listener)

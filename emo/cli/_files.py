@@ -16,16 +16,16 @@ if TYPE_CHECKING:
     from emo.simulators import Program
 
 
-def open_study(path: Path) -> Study:
-    """The study behind either kind of file."""
-    return Study.open(path) if is_store(path) else _study_file(path).study()
+def open_study(path: Path, functions: bool = True) -> Study:
+    """The study behind either kind of file, with a study file's Python functions or without."""
+    return Study.open(path) if is_store(path) else _study_file(path, functions).study()
 
 
-def preview_study(path: Path) -> tuple[Study, int | None]:
+def preview_study(path: Path, functions: bool = False) -> tuple[Study, int | None]:
     """The study behind either kind of file, and its budget if that is known."""
     if is_store(path):
         return Study.open(path), None
-    file = _study_file(path)
+    file = _study_file(path, functions)
     return file.preview(), file.keys.budget
 
 
@@ -35,7 +35,8 @@ class LiveStudy:
     `baseline` takes the place of the one that the study names.
     """
 
-    def __init__(self, file: Path, baseline: int | None = None) -> None:
+    def __init__(self, file: Path, baseline: int | None = None, functions: bool = False) -> None:
+        self._functions = functions
         self.file, self._baseline, self._is_store = file, baseline, is_store(file)
         self.store = file.absolute() if self._is_store else file.absolute().with_suffix(".emo")
         self.budget: int | None = None
@@ -71,7 +72,7 @@ class LiveStudy:
         from emo.tables import read_bytes
 
         if not self._is_store and ((text := read_bytes(self.file)) != self._text or not text):
-            self._study_file = _study_file(self.file)
+            self._study_file = _study_file(self.file, self._functions)
             self._text, self.budget = text, self._study_file.keys.budget
             self._snapshot = self._agreed = None
 
@@ -80,7 +81,7 @@ class LiveStudy:
         if self._study_file is None:
             assert stored is not None
             return stored
-        if stored is not None and stored.definition is self._agreed:
+        if stored is not None and stored.definition is self._agreed and not self._functions:
             return stored.against(self._study_file.baseline)
         preview = snapshot_of(self._study_file.preview())
         if stored is not None and stored.definition.describe() == preview.definition.describe():
@@ -90,7 +91,7 @@ class LiveStudy:
 
 def data_files(path: Path) -> list[Path]:
     """The files of measurements that a study file names."""
-    return [] if is_store(path) else _study_file(path).data_files
+    return [] if is_store(path) else _study_file(path, functions=False).data_files
 
 
 def program_of(path: Path) -> "Program | None":
@@ -101,7 +102,7 @@ def program_of(path: Path) -> "Program | None":
     return file.program() if file.simulator else None
 
 
-def _study_file(path: Path) -> "StudyFile":
+def _study_file(path: Path, functions: bool = True) -> "StudyFile":
     from emo.cli._study_file import StudyFile
 
-    return StudyFile(path)
+    return StudyFile(path, functions)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from emo.cli._arguments import Baseline, File, Output, Weights, parse_weights
+from emo.cli._arguments import Baseline, File, Functions, Output, Weights, parse_weights
 from emo.cli._output import check_new, draw_table, is_drawn, say, show, typed
 from emo.tables import counted
 
@@ -14,19 +14,19 @@ if TYPE_CHECKING:
     from emo.study import Study, TrialTable
 
 
-def status(file: File, output: Output = None) -> None:
+def status(file: File, output: Output = None, functions: Functions = False) -> None:
     """Show how far the study has come, and its batch jobs."""
     from emo.cli._files import preview_study
-    from emo.study import batch_jobs, setup_changes, snapshot_of, value_of
+    from emo.study import StageHistory, batch_jobs, setup_changes, snapshot_of, value_of
 
-    study, budget = preview_study(file)
+    study, budget = preview_study(file, functions)
     snapshot, reason = snapshot_of(study), study.stop_reason
     question, counts = snapshot.question, snapshot.counts()
     rows: list[Any] = [] if budget is None else [("budget", budget)]
     rows += counts.items()
     results = snapshot.results
     barred = {
-        "incomplete": results.done & ~results.defined,
+        "incomplete": results.done & ~results.defined & ~results.stopped,
         "outside": results.done & ~results.inside,
     }
     waiting = (r for r in snapshot.records if (r.source, r.outcome.state) == ("queue", "pending"))
@@ -37,10 +37,15 @@ def status(file: File, output: Output = None) -> None:
             done = results.done & (results.levels == place)
             rows += [(f"done at {fidelity} = {level}", int(done.sum()))]
         rows += [("cost", snapshot.costs.spent())]
+    if results.stopped.any() and (totals := StageHistory.of(snapshot).totals()):
+        rows += [("seconds in stages", totals[0]), ("seconds saved by stopping", totals[1])]
     similar = Counter(r.outcome.similar for r in snapshot.records if r.outcome.similar)
     rows += [(f"teaching, from {level}", count) for level, count in similar.items()]
     rows += [(f"error of {question.title(n)}", error) for n, error in snapshot.accuracy().items()]
-    rows += [] if question.learns else [("hypervolume", snapshot.hypervolume())]
+    if snapshot.front_needs_functions:
+        say(snapshot.why_no_front())
+    elif not question.learns:
+        rows += [("hypervolume", snapshot.hypervolume())]
     for name, trial in snapshot.extremes().items():
         rows += [(f"best {question.title(name)}", value_of(trial, name))]
     for name, value in snapshot.reference().items() if snapshot.front else ():
@@ -58,12 +63,13 @@ def report(
         typer.Option("--output", "-o", help="Write to this .html.  [default: beside FILE]"),
     ] = None,
     baseline: Baseline = None,
+    functions: Functions = False,
 ) -> None:
     """Write one HTML page for choosing a design. The study may still be running."""
     from emo.cli._files import LiveStudy
     from emo.report import publish
 
-    source, path = LiveStudy(file, baseline), output or file.with_suffix(".html")
+    source, path = LiveStudy(file, baseline, functions), output or file.with_suffix(".html")
     publish(source.snapshot(), path, file, source.budget, progress=True)
     say(f"Wrote the report to {path}.")
 
@@ -73,15 +79,16 @@ def front(
     weights: Weights = None,
     output: Output = None,
     wide: Annotated[bool, typer.Option("--wide", help="On a terminal, show every column.")] = False,
+    functions: Functions = False,
 ) -> None:
     """List the feasible trials that no other dominates."""
     from emo.cli._files import preview_study
 
-    show_front(preview_study(file)[0], file, output, parse_weights(weights), wide)
+    show_front(preview_study(file, functions)[0], file, output, parse_weights(weights), wide)
 
 
 def export(file: File, output: Output = None) -> None:
-    """List every trial, with its state and the reason for a failure."""
+    """List every trial, with its state and the reason for a failure or a stop."""
     from emo.cli._files import preview_study
     from emo.study import snapshot_of, trial_table
 

@@ -34,7 +34,7 @@ def predict(
     from emo.study import cells_of, points_in, snapshot_of, typed_values
     from emo.tables import read_bytes
 
-    snapshot = snapshot_of(preview_study(file)[0])
+    snapshot = snapshot_of(preview_study(file, functions=True)[0])
     question, space, table = snapshot.question, snapshot.question.space, Path(points[0])
     check_outputs(None, output, table)
     if len(points) == 1 and ("=" not in points[0] or table.is_file()):
@@ -77,7 +77,7 @@ def surrogate(
     """List the models' errors, and save the models for use without emo."""
     from emo.cli._files import preview_study
 
-    study = preview_study(file)[0]
+    study = preview_study(file, functions=True)[0]
     if output is not None:
         say(f"Wrote the models to {study.surrogate().save(output)}.")
     show_accuracy(study, None)
@@ -94,7 +94,7 @@ def scatter(
     from emo.cli._files import preview_study
     from emo.study import scatter_table, scatter_verdict, snapshot_of
 
-    snapshot = snapshot_of(preview_study(file)[0])
+    snapshot = snapshot_of(preview_study(file, functions=True)[0])
     chosen = snapshot.trial(trial)
     found = snapshot.scatter(chosen)
     show(*scatter_table(snapshot.question, chosen, found), output)

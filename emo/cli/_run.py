@@ -39,6 +39,10 @@ def run(
     leave_running: Annotated[
         bool, typer.Option("--leave-running", help="At Ctrl-C or the time limit, leave the jobs.")
     ] = False,
+    stop_early: Annotated[
+        bool | None,
+        typer.Option("--stop-early/--no-stop-early", help="End a trial that is ruled out."),
+    ] = None,
     output: Output = None,
 ) -> None:
     """Optimise, going on from where the study stopped. Options override the study file."""
@@ -69,6 +73,7 @@ def run(
             cost_limit=keys.cost_limit if cost_limit is None else cost_limit,
             accuracy=keys.accuracy,
             expected_gain=keys.expected_gain,
+            stop_early=keys.stop_early if stop_early is None else stop_early,
         )
     say(f"Stopped because {EXPLANATIONS[reason]}. The trials are in {file.with_suffix('.emo')}.")
     if leaves and any(trial.state == "pending" for trial in study.trials):

@@ -49,6 +49,7 @@ class VariableKeys(CaptionKeys):
 
 class OutputKeys(CaptionKeys):
     new: bool = False
+    cases: list[str] = []
     x: Any = None
     log_x: bool = False
     x_unit: str = ""
@@ -109,6 +110,7 @@ class TopKeys(TomlTable):
     cost_limit: float | int | None = None
     accuracy: Any = None
     expected_gain: Any = None
+    stop_early: bool = True
     seed: int = 0
     baseline: Any = None
     constraints: list[str] = []

@@ -43,9 +43,10 @@ def init(
 
 def check(file: Toml) -> None:
     """Validate a study file, and try its simulator once. No trial is stored."""
+    from emo._checks import shown
     from emo.cli._study_file import StudyFile
-    from emo.question import Record
-    from emo.study import as_trials, cell, fallback_notice, outcome_of, snapshot_of
+    from emo.question import PENDING, Record, flattened
+    from emo.study import as_trials, cell, fallback_notice, job_for, outcome_of, snapshot_of
 
     study_file = StudyFile(file)
     question = snapshot_of(study_file.preview()).question
@@ -68,8 +69,7 @@ def check(file: Toml) -> None:
         say("Submitting one batch job, and waiting for it. Ctrl-C cancels it.")
     start = time.monotonic()
     with interruptible("Interrupted."):
-        names, curves = tuple(question.needed), tuple(question.curves)
-        answer = program._once(params, names, 0, question.known_at(params), curves)
+        answer = program._once(job_for(question, "", Record(0, params, "run", PENDING, 0)))
     if (outcome := outcome_of(question, answer)).reason:
         point = ", ".join(f"{name} = {cell(value)}" for name, value in params.items())
         raise SimulatorError(f"The simulator failed at {point}:\n\n{outcome.reason}")
@@ -78,11 +78,17 @@ def check(file: Toml) -> None:
         say(f"Job {origin['job']} ran on {origin['host']}, and was back after {took:.0f} s.")
     say(f"The simulator answered in {origin['seconds']:.2g} s.")
     (trial,) = as_trials(question, [Record(0, params, "run", outcome, 0)])
-    sources = answer.sources | dict.fromkeys(params, "variable") | question.formula_texts
-    values = params | trial.values | params  # a solver may print a variable's name too
+    for stage in outcome.stages:
+        ending = f" It ended with {stage['failure']}." if "failure" in stage else ""
+        say(f"The stage {shown(stage['name'])} took {stage['seconds']:.2g} s.{ending}")
+    sources = answer.sources | dict.fromkeys(params, "variable")
+    sources |= {name: question.formula_text(name) for name in question.formulas}
+    told = flattened(question.cases, trial.values)
+    values = params | told | params  # a solver may print a variable's name too
     rows = [[n, cell(value), sources.get(n), question.unit(n)] for n, value in values.items()]
     for text in question.constraints:
-        rows.append([text, _standing(question, text, values), "constraint", ""])
+        case = f", governed by {trial.governing[text]}" if text in trial.governing else ""
+        rows.append([text, _standing(question, text, values), f"constraint{case}", ""])
     width = 4 if any(row[3] for row in rows) else 3
     show(["name", "value", "from", "unit"][:width], [row[:width] for row in rows])
     if trial.reason and space.fidelity is None:

@@ -36,6 +36,11 @@ class StepKeys(TomlTable):
     stdin: str | None = None
     env: dict[str, Any] | None = None
     exit_codes: Any = None
+    name: str | None = None
+    cases: list[str] | None = None
+    optional: bool | None = None
+    timeout: Any = None
+    fail_if: Any = None
 
 
 class SimulatorKeys(TomlTable):

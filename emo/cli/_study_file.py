@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from emo._checks import about, check_option, is_number, shown
 from emo.cli._arguments import is_store
 from emo.cli._curves import as_curve, as_data
+from emo.cli._functions import with_functions
 from emo.cli._schema import (
     ObjectiveKeys,
     OutputKeys,
@@ -19,7 +20,7 @@ from emo.cli._simulator import as_program, simulator_keys
 from emo.cli._toml import read_toml
 from emo.errors import InputError
 from emo.models import ModelOptions
-from emo.question import Curve, Data, Output, Target, symbols_of
+from emo.question import Curve, Data, Output, Target, cases_of, symbols_of
 from emo.simulators import Program
 from emo.space import (
     Catalogue,
@@ -54,9 +55,9 @@ _READING = {"sheet", "decimal", "encoding"}  # how a catalogue's file is read
 
 
 class StudyFile:
-    """A checked study file."""
+    """A checked study file. Its Python `functions` are loaded only if that is asked for."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, functions: bool = True) -> None:
         if is_store(path):
             raise InputError(f"{path} holds trials only. Give the study file, which ends in .toml.")
         self._path = path
@@ -73,7 +74,7 @@ class StudyFile:
             self.arguments: dict[str, Any] = {
                 "variables": variables,
                 "objectives": goals,
-                "formulas": keys.formulas,
+                "formulas": with_functions(keys.formulas, path.parent, functions),
                 "outputs": _outputs(keys.outputs, objectives, data),
                 "data": data,
                 "so_far": keys.so_far,
@@ -141,18 +142,22 @@ class StudyFile:
             folder = self.store.with_suffix(".runs") / subfolder
             program = as_program(keys, folder, self.store.parent)
             program._check(example_point(self.question))
+            program._check_cases(cases_of(self.question.declared))
         return program
 
 
 def read_space(path: Path) -> Space:
     """The variables of either kind of file, and the constraints on them. It needs no objective."""
     if is_store(path):
-        return snapshot_of(Study.open(path)).question.space
+        (question := snapshot_of(Study.open(path)).question).require_functions("A design")
+        return question.space
     with about(str(path)):
         keys = validated(TopKeys, {"objectives": {}} | read_toml(path))
         data = {name: as_data(name, entry, path.parent) for name, entry in keys.data.items()}
-        curves = symbols_of(_outputs(keys.outputs, {}, data), data)
-        return Space.within(_variables(keys, path.parent), keys.constraints, keys.formulas, curves)
+        outputs, variables = _outputs(keys.outputs, {}, data), _variables(keys, path.parent)
+        formulas = with_functions(keys.formulas, path.parent, load=True)
+        named = symbols_of(outputs, data), cases_of(outputs)
+        return Space.within(variables, keys.constraints, formulas, *named)
 
 
 def _variables(keys: TopKeys, here: Path) -> dict[str, Variable]:
@@ -252,11 +257,16 @@ def _outputs(
                 f"[objectives] and [outputs] differ on the {twice[0]} of {shown(name)}. Keep one."
             )
         given[name] = earlier | keys
-    return {
-        name: Output(**keys) if keys.keys() <= {*_CAPTIONS, "new"} else as_curve(name, keys, data)
-        for name, keys in given.items()
-        if keys
-    }
+    return {name: _output(name, keys, data) for name, keys in given.items() if keys}
+
+
+def _output(name: str, keys: dict[str, Any], data: dict[str, Data]) -> Output | Curve:
+    if keys.keys() - {*_CAPTIONS, "new", "cases"} and "cases" not in keys:
+        return as_curve(name, keys, data)
+    with about(shown(f"outputs.{name}")):
+        if keys.keys() - {*_CAPTIONS, "new", "cases"}:
+            raise InputError("a curve takes no cases. Declare one curve for each case.")
+        return Output(**keys)
 
 
 def _strategy(entry: dict[str, Any]) -> Strategy:

@@ -45,7 +45,7 @@ def opened(folder: Path, name: str) -> BinaryIO:
 def contents(folder: Path) -> Iterator[tuple[str, int | None]]:
     """Each file's name and size, the upper folders first. What is not served has no size."""
     for top, folders, files in () if folder.is_symlink() else os.walk(folder):
-        folders.sort()
+        folders[:] = sorted(name for name in folders if not name.startswith(_OWN))
         links = [name for name in folders if Path(top, name).is_symlink()]
         names = (name for name in sorted(files + links) if not name.startswith(_OWN))
         for path in (Path(top, name) for name in names):

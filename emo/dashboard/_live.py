@@ -7,9 +7,9 @@ from html import escape
 
 from emo.dashboard._folders import logs, tail
 from emo.plot import timeline
-from emo.report import Designs, Section, paragraph, place, plain, trial_link, wide
+from emo.report import Designs, Section, duration, paragraph, place, plain, trial_link, wide
 from emo.space import Integer, Real
-from emo.study import EXPLANATIONS, Activity, Pending, Snapshot, cells_of
+from emo.study import EXPLANATIONS, Activity, Pending, Snapshot, as_trials, cells_of
 from emo.tables import counted
 
 _MOST_PENDING, _MOST_LOGS, _MOST_OPEN, _LOG_LINES = 50, 16, 4, 5
@@ -36,8 +36,10 @@ def now(
     table = f"<thead><tr>{headings}</tr></thead><tbody>{''.join(rows)}</tbody>"
     html += wide(f'<table class="pending">{table}</table>' if rows else "")
     latest = [
-        trial_link(r.id, query) + (" (failed)" if r.outcome.state == "failed" else "")
-        for r in snapshot.results.records[: -_MOST_LATEST - 1 : -1]
+        trial_link(trial.id, query) + f" ({trial.state})" * (trial.state != "done")
+        for trial in as_trials(
+            snapshot.question, snapshot.results.records[: -_MOST_LATEST - 1 : -1]
+        )
     ]
     html += f"<p>{'The latest to finish: ' * bool(latest)}{', '.join(latest)}</p>"
     return Section("now", "Now", html + paragraph(notice, "note"))
@@ -90,16 +92,6 @@ def withdrawal(id_: int, state: str) -> str:
     return f'<button type="button" data-withdraw="{id_}" data-state="{state}">Withdraw</button>'
 
 
-def duration(seconds: float) -> str:
-    """In the two largest units."""
-    minutes, hours = int(seconds // 60), int(seconds // 3600)
-    if hours >= 24:
-        return f"{hours // 24} d {hours % 24} h"
-    if minutes >= 1:
-        return f"{hours} h {minutes % 60} min" if hours else f"{minutes} min {int(seconds % 60)} s"
-    return f"{seconds:.1f} s" if 0 < seconds < 1 else f"{max(seconds, 0):.0f} s"
-
-
 def _state(snapshot: Snapshot, activity: Activity, pending: list[Pending]) -> str:
     if (plan := activity.plan) is None and activity.stop_reason is None:
         return "No run has started."
@@ -120,6 +112,8 @@ def _state(snapshot: Snapshot, activity: Activity, pending: list[Pending]) -> st
 
 def _row(snapshot: Snapshot, each: Pending, query: str) -> str:
     where = [f"job {each.job}"] * bool(each.job) + [f"on {each.host}"] * bool(each.host)
+    if stages := each.record.outcome.stages:
+        where.append(f"after {', '.join(stage['name'] for stage in stages[-3:])}")
     design = Designs.of(snapshot).settings(snapshot.question.space.own(each.record.params))
     cells = [
         trial_link(each.record.id, query),

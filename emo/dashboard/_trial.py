@@ -11,8 +11,8 @@ from urllib.parse import quote
 from emo._checks import with_unit
 from emo.analysis import Margins
 from emo.dashboard._folders import PICTURES, contents, logs, tail
-from emo.dashboard._live import duration, withdrawal
-from emo.report import Designs, asset, document, paragraph, wide
+from emo.dashboard._live import withdrawal
+from emo.report import Designs, asset, document, duration, paragraph, stage_table, wide
 from emo.study import Activity, Snapshot, Trial, as_trials, html_table, trial_table
 
 _MOST_FILES, _MOST_PICTURES, _MOST_LOGS, _LOG_LINES = 300, 24, 6, 100
@@ -27,6 +27,7 @@ def trial_page(snapshot: Snapshot, activity: Activity, id_: int, study: str, que
     standing: str = state
     if state == "done":
         standing = {"front": "on the front"}.get(word := snapshot.standing(trial), word)
+        standing = "stopped early" if trial.state == "stopped" else standing
     for each in activity.pending(snapshot) if state == "pending" else ():
         if each.record.id == id_:
             standing = f"{each.stage}, for {duration(time.time() - each.since)}"
@@ -35,6 +36,8 @@ def trial_page(snapshot: Snapshot, activity: Activity, id_: int, study: str, que
     html += f'<div class="tools">{withdrawal(id_, state) if state != "withdrawn" else ""}</div>'
     if trial.reason:
         html += f'<h2>Reason</h2><pre id="reason">{escape(trial.reason)}</pre>'
+    if stages := stage_table(snapshot, as_it_was):
+        html += f"<h2>Stages</h2>{stages}"
     html += _values(snapshot, trial) + (_margins(snapshot, trial) if state == "done" else "")
     for attempt in reversed(attempts := activity.attempts(id_)):
         html += _folder(attempt.folder, f"{id_}/", query)
@@ -68,7 +71,8 @@ def _margins(snapshot: Snapshot, trial: Trial) -> str:
     margins, designs = Margins.of(snapshot), Designs.of(snapshot)
     row, html, rows = margins.row[trial.id], "", []
     for j, each in enumerate(margins.requirements):
-        rows.append([with_unit(each.text, each.unit), designs.margin(row, j)])
+        case = f", in the case {trial.governing[each.text]}" if each.text in trial.governing else ""
+        rows.append([with_unit(each.text, each.unit), designs.margin(row, j) + case])
         html += paragraph(f"It breaks {each.text}.", "warning") if margins.broken[row, j] else ""
     if margins.doubted[row] and snapshot.standing(trial) == "infeasible":
         html += paragraph("Its values meet the constraints, but the models doubt that.", "warning")

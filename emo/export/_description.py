@@ -24,14 +24,15 @@ _ALL: Only = {}
 
 
 def described(models: Models, accuracy: Mapping[str, Any]) -> dict[str, Any]:
-    """Of every quantity that the models can predict."""
+    """Of every quantity that is `portable`."""
     question, space = models.question, models.question.space
+    names = portable(question)
     offset, scale = models.inputs.scaling()
     levels = [models.at_level(level) for level in range(len(space.levels))]
     points = SharedSamples()
     spreads = {
         name: [distribution_of(question.expression(name), each).describe() for each in levels]
-        for name in question.predictable
+        for name in names
     }
     sampled = (rule for rules in spreads.values() for rule in rules if rule["kind"] == "sampled")
     return {
@@ -43,13 +44,14 @@ def described(models: Models, accuracy: Mapping[str, Any]) -> dict[str, Any]:
         "constraints": [
             [c.text, steps_of(apply("or", c.unless, c.condition.truth), space)]
             for c in space.constraints
+            if not c.calls
         ],
         "quantities": {
             name: _caption(question, name)
-            | ({"formula": question.formula_texts[name]} if name in question.formulas else {})
+            | ({"formula": question.formula_text(name)} if name in question.formulas else {})
             | {"accuracy": accuracy.get(name), "steps": steps_of(question.expression(name), space)}
             | {"spread": spreads[name]}
-            for name in question.predictable
+            for name in names
         },
         "inputs": {
             "zeros": int(len(offset) - space.domain.modelled.sum()),
@@ -67,6 +69,11 @@ def described(models: Models, accuracy: Mapping[str, Any]) -> dict[str, Any]:
             str(k): normals_of(k) for k in sorted({len(rule["outputs"]) for rule in sampled})
         },
     }
+
+
+def portable(question: Question) -> list[str]:
+    """The quantities that the models can predict without calling a Python function."""
+    return [name for name in question.predictable if not question.expression(name).calls]
 
 
 def _curves(models: Models) -> dict[str, Any]:

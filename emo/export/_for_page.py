@@ -76,6 +76,7 @@ def for_page(
             | {"names": miss.names}
             for c in space.constraints
             for miss in c.condition.equalities
+            if not c.calls
         ],
         "draws": {k: normals_of(k) for k in counts | {*map(len, uncertain)} - {0}},
     }

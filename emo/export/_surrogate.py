@@ -2,11 +2,13 @@
 
 import json
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emo._checks import listed
 from emo._threads import one_blas_thread
 from emo.errors import InputError
 from emo.export._sources import python_source
@@ -73,6 +75,12 @@ class Surrogate:
         if path.is_file() and not _is_export(path, start):
             raise InputError(f"{path} exists, and is no model that emo wrote. Give another name.")
         text = json.dumps(described(self._models, self.accuracy), allow_nan=False)
+        if called := list(self._models.question.calls):
+            warnings.warn(
+                f"{path.name} leaves out the Python function of {listed(called)}, with the "
+                "formulas and constraints that rest on it. Call it beside the model.",
+                stacklevel=3,
+            )
         write_whole(path, (python_source(text) if is_python else text).encode())
         return path
 

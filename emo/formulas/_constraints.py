@@ -61,6 +61,11 @@ class Constraint:
     unless: Expression = FALSE
     written: tuple[str, ...] = ()  # the names of all the text's parts, likewise
 
+    @property
+    def calls(self) -> list[str]:
+        """The names of the Python functions that it rests on."""
+        return [*self.unless.calls, *self.condition.truth.calls]
+
     def holds(self, values: Mapping[str, Any]) -> Mask:
         """For numbers or arrays by name."""
         return np.asarray(self.truth(values) == 1)
@@ -68,6 +73,13 @@ class Constraint:
     def truth(self, values: Mapping[str, Any]) -> Floats:
         """1 or 0, or NaN where the arithmetic is undefined."""
         return any_of(self.unless, self.condition.truth).value(values)
+
+    @property
+    def margin(self) -> Expression:
+        """That of its condition, and infinite where it is waived."""
+        if self.unless is FALSE:
+            return self.condition.margin
+        return apply("if", number(math.inf), self.unless, self.condition.margin)
 
     def slack(self, values: Mapping[str, Any]) -> Floats:
         """By how much it holds. Of an inequality, that is the larger side less the smaller."""
@@ -81,6 +93,16 @@ class Band(NamedTuple):
     low: Expression | None = None
     high: Expression | None = None
     unless: Expression = FALSE
+
+    def slack(self, values: Mapping[str, Any]) -> Floats:
+        """The distance from the nearer limit: negative outside, and infinite where waived."""
+        value = self.quantity.value(values)
+        with np.errstate(invalid="ignore"):
+            slack = np.minimum(
+                np.inf if self.low is None else value - self.low.value(values),
+                np.inf if self.high is None else self.high.value(values) - value,
+            )
+        return np.where(self.unless.value(values) == 1, np.inf, slack)
 
 
 def bands(constraints: Iterable[Constraint], outputs: Collection[str]) -> list[Band]:

@@ -42,6 +42,8 @@ class Expression:
         mentioned = [n for operand in operands for n in operand.names]
         if operation in ("name", "lookup"):
             mentioned = [getattr(leaf, "name", leaf)]
+        elif operation == "call":
+            mentioned = list(leaf.names)
         self.names: tuple[str, ...] = tuple(dict.fromkeys(mentioned))  # in order of mention
         # Equal for expressions that are written alike.
         self.key: int = hash((operation, repr(leaf), *(operand.key for operand in operands)))
@@ -73,12 +75,20 @@ class Expression:
                     continue
                 if step.operation == "name":
                     partials[step.leaf] = partials[step.leaf] + adjoints[step]
+                elif step.operation == "call":
+                    for key, slope in step.leaf.slopes(results[step], values).items():
+                        partials[key] = partials[key] + adjoints[step] * slope
                 elif step.operands and (derivatives := OPERATIONS[step.operation].derivatives):
                     slopes = derivatives(results[step], *(results[o] for o in step.operands))
                     for operand, slope in zip(step.operands, slopes, strict=True):
                         if operand.names:
                             adjoints[operand] = adjoints.get(operand, 0.0) + adjoints[step] * slope
         return results[self], partials
+
+    @cached_property
+    def calls(self) -> list[str]:
+        """The names of the Python functions that it calls."""
+        return [step.leaf.name for step in self.steps if step.operation == "call"]
 
     def among(self, names: Collection[str]) -> list[str]:
         """Those of the names that it mentions."""
@@ -100,8 +110,10 @@ class Expression:
                 or (operation == "/" and not held[1])
                 or (operation == "if" and not held[1])
             )
-            holds[step] = not flat and (any(held) or (operation == "name" and step.leaf in names))
+            is_named = operation in ("name", "call") and bool(step.among(names))
+            holds[step] = not flat and (any(held) or is_named)
             bends = (any(held) and not straight) or any(bent[o] for o in step.operands)
+            bends |= is_named and operation == "call"
             bent[step] = bends and not flat
         return not bent[self]
 
@@ -170,6 +182,8 @@ class Expression:
                 if step.operands:
                     function = OPERATIONS[step.operation].function
                     results[step] = function(*[results[operand] for operand in step.operands])
+                elif step.operation == "call":
+                    results[step] = step.leaf(values)
                 elif step.operation == "lookup":
                     results[step] = step.leaf(values[step.leaf.name])
                 else:

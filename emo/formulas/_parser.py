@@ -15,6 +15,7 @@ from typing import Any
 
 from emo._checks import as_number, is_number, listed, shown, suggestion
 from emo.errors import InputError
+from emo.formulas._cases import REDUCTIONS_OVER_CASES, CaseBinding, check_case, in_case
 from emo.formulas._constraints import AtMost, Condition
 from emo.formulas._curve_terms import CURVE_FUNCTIONS
 from emo.formulas._expression import TRUE, Expression, all_of, any_of, apply, lookup, number
@@ -53,13 +54,16 @@ class Parser:
     def __init__(self, scope: SymbolTable, text: str, wanted: str, vacuous: bool) -> None:
         self._scope, self._vacuous = scope, vacuous
         self._source = Source(text, {*scope.variables, *scope.formulas}, wanted)
-        self.tree = self._source.tree
+        self.tree, self.cases = self._source.tree, CaseBinding(scope.cases)
+        # For each max or min over cases, values by case. It takes the case with the least.
+        self.extremes: dict[ast.expr, dict[str, Expression]] = {}
 
     def in_order(self, names: Iterable[str]) -> tuple[str, ...]:
         """As the text first mentions them, itself or through a formula."""
         formulas, mentioned = self._scope.formulas, list[str]()
         for key, _ in self._source.names.values():
-            mentioned += formulas[key].value.names if key in formulas else [key]
+            for each in [in_case(key, case) for case in self._scope.cases.get(key, ())] or [key]:
+                mentioned += formulas[each].value.names if each in formulas else [each]
             mentioned += [n for n, f in self._scope.curves.functionals.items() if key in f.curves]
         return tuple(sorted(names, key=lambda n: mentioned.index(n) if n in mentioned else 0))
 
@@ -73,7 +77,10 @@ class Parser:
             case ast.Constant(value) if is_number(value):
                 return Term.constant(as_number("a constant", value))
             case ast.Name(alias) if alias in self._source.names:
-                return self._scope.term(*self._source.names[alias])
+                key, column = self._source.names[alias]
+                if key in self._scope.cases:
+                    return self._scope.term(self.cases.name(key, column))
+                return self._scope.term(key, column)
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.term(operand, depth + 1)
             case ast.IfExp(test, first, second):
@@ -81,7 +88,13 @@ class Parser:
                 vacuous, self._vacuous = self._vacuous, False
                 truth, self._vacuous = self.truth(test), vacuous
                 return chosen(truth, self.term(first, depth + 1), self.term(second, depth + 1))
+            case ast.Subscript(whole, ast.Name(alias)) if alias in self._source.texts:
+                return self._in_case(whole, self._source.texts[alias])
+            case ast.Call(called, [argument], []) if over := self._over_cases(called, argument):
+                return over
             case ast.Subscript(whole, part):
+                if self._name(whole)[0] in self._scope.cases:
+                    raise InputError("a case goes in quotes, as in stress['down'].")
                 return Term(self._part(node, self.term(whole, depth + 1).value, part))
             case ast.Call(called, arguments, []) if self._is_of_curves(called, len(arguments)):
                 return Term(self._of_curves(node, [self.term(a, depth + 1) for a in arguments]))
@@ -115,6 +128,28 @@ class Parser:
             case ast.Name() if (found := self._symbol(node)) and _is_switch(found[1]):
                 return self._related(ast.Eq(), node, ast.Constant(True), negated)
         raise InputError("expected a comparison, such as 'width + height <= 10'.")
+
+    def _in_case(self, whole: ast.expr, case: str) -> Term:
+        if "" in (terms := self.cases.each(lambda: self.term(whole))):
+            raise InputError(
+                f"{shown(self._text(whole))} has no cases. List them under `outputs`, as `cases`."
+            )
+        check_case(case, tuple(terms), self._text(whole))
+        return terms[case]
+
+    def _over_cases(self, called: ast.expr, argument: ast.expr) -> Term | None:
+        """None unless it is a reduction of something with cases."""
+        function, column = self._name(called)
+        if function not in REDUCTIONS_OVER_CASES or column or not self._scope.cases:
+            return None
+        if "" in (terms := self.cases.each(lambda: self.term(argument))):
+            return None
+        if function in ("max", "min"):
+            sign = number(-1 if function == "max" else 1)
+            self.extremes[argument] = {c: apply("*", sign, t.value) for c, t in terms.items()}
+            return functools.reduce(functools.partial(combined, function), terms.values())
+        total = functools.reduce(functools.partial(combined, "+"), terms.values())
+        return total if function == "sum" else combined("/", total, Term.constant(len(terms)))
 
     def _refuse_curves_in(self, test: ast.expr) -> None:
         """There a comparison could mean each point for itself, or all of them."""
@@ -268,7 +303,7 @@ class Parser:
         else:
             truth = apply("zero", difference, difference.size())
             miss = apply("negative", apply("abs", difference))
-            equalities = () if at_most else (difference,)
+            equalities = () if at_most or difference.calls else (difference,)
             condition = Condition.flat(truth, miss, equalities=equalities, at_most=at_most)
         return self._where(applies(left, right) if difference.names else TRUE, condition)
 
@@ -344,7 +379,8 @@ class Parser:
                 several = function in ("min", "max", "nonzero")
                 if min(len(arguments), 2) != 1 + several:
                     count = "two or more arguments" if several else "one argument"
-                    raise InputError(f"{function} takes {count}.")
+                    others = ", or one that has cases" * (function in REDUCTIONS_OVER_CASES)
+                    raise InputError(f"{function} takes {count}{others}.")
                 return function, arguments
         raise self._refusal(node)
 
@@ -368,7 +404,7 @@ class Parser:
 
     def _symbol(self, node: ast.expr) -> tuple[str, Symbol] | None:
         key, column = self._name(node)
-        return None if key is None else self._scope.symbol(key, column)
+        return None if key is None or key in self._scope.cases else self._scope.symbol(key, column)
 
     def _literal(self, node: ast.expr) -> Any:
         """A value that a choice could hold."""

@@ -4,14 +4,17 @@ import ast
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from emo._checks import about, as_count, as_name, as_number, is_number, shown, suggestion
 from emo.errors import InputError
+from emo.formulas._cases import in_case, parts_of
 from emo.formulas._constraints import Condition, Constraint
-from emo.formulas._expression import Expression, any_of
+from emo.formulas._expression import Expression, any_of, apply
 from emo.formulas._functionals import CurveSymbol
+from emo.formulas._functions import Call, Function
 from emo.formulas._parser import Parser
 from emo.formulas._source import names_in
 from emo.formulas._symbols import Symbol, SymbolTable
@@ -21,17 +24,25 @@ MAX_FORMULAS = 1_000
 
 
 class Scope(SymbolTable):
-    """The variables and the formulas that a text may name. Any other name is an output."""
+    """The variables and the formulas that a text may name. Any other name is an output.
+
+    `governors` holds values by case, for each formula and constraint that one case decides. The
+    case with the least value is that one.
+    """
 
     def __init__(
         self,
         variables: Mapping[str, Symbol] = {},
         formulas: Any = None,
         series: Mapping[str, CurveSymbol] = {},
+        cases: Mapping[str, tuple[str, ...]] = {},
     ) -> None:
         super().__init__(variables, series)
         for key in self._parents_first():
             self.conditions[key] = self._condition(key)
+        self.cases |= cases
+        self.calls: dict[str, Call] = {}
+        self.governors: dict[str, dict[str, Expression]] = {}
         self._define({} if formulas is None else formulas)
 
     def constraints(self, text: object) -> list[Constraint]:
@@ -40,7 +51,16 @@ class Scope(SymbolTable):
             raise InputError(f"A constraint is text, such as 'stress <= 250e6'; got {shown(text)}.")
         with _reading(f"Constraint {shown(text)}"):
             parser = Parser(self, text, "a comparison, such as 'w + h <= 10'", vacuous=True)
-            parts = [self._constraint(parser, text, c) for c in parser.clauses(parser.tree)]
+            each = {
+                case: [self._constraint(parser, text, clause) for clause in clauses]
+                for case, clauses in parser.cases.each(lambda: parser.clauses(parser.tree)).items()
+            }
+        if "" not in each:
+            margins = {case: [part.margin for part in own] for case, own in each.items()}
+            self.governors[text] = {c: reduce(partial(apply, "min"), m) for c, m in margins.items()}
+        elif len(parser.extremes) == 1:
+            (self.governors[text],) = parser.extremes.values()
+        parts = [part for own in each.values() for part in own]
         written = parser.in_order(dict.fromkeys(n for part in parts for n in part.names))
         return [replace(part, written=written) for part in parts]
 
@@ -93,24 +113,37 @@ class Scope(SymbolTable):
                     raise InputError("a variable has that name. Rename one.")
                 if key in self.curves.series:
                     raise InputError("a curve or data has that name. Rename one.")
-                formula = self._formula(text)
-                if later := formula.value.among(texts):
+                if key in self.cases or key in parts_of(self.cases):
+                    raise InputError("an output with cases has that name. Rename one.")
+                each = self._formula(key, text)
+                if later := [n for formula in each.values() for n in formula.value.among(texts)]:
                     raise InputError(
                         "it names itself. Give the formula another name than the output."
                         if later[0] == key
                         else f"it names {shown(later[0])}, which comes later. Move that above it."
                     )
-            self.formulas[key] = formula
+            self.formulas |= {in_case(key, c) if c else key: term for c, term in each.items()}
+            if "" not in each:
+                self.cases[key] = tuple(each)
 
-    def _formula(self, text: object) -> Term:
+    def _formula(self, key: str, text: object) -> dict[str, Term]:
+        """By case, as `CaseBinding.each` gives them."""
         if is_number(text):
-            return Term.constant(as_number("a constant", text))
+            return {"": Term.constant(as_number("a constant", text))}
+        if isinstance(text, Function) or callable(text):
+            self.calls[key] = Call(key, Function.of(text), self.variables, self.conditions)
+            return {"": Term(Expression("call", leaf=self.calls[key]))}
         if not isinstance(text, str):
-            raise InputError(f"it must be text, such as 'lift / drag'; got {shown(text)}.")
+            raise InputError(
+                f"it must be text, such as 'lift / drag', or a function; got {shown(text)}."
+            )
         parser = Parser(self, text, "arithmetic, such as 'lift / drag'", vacuous=False)
         if isinstance(parser.tree, ast.Compare | ast.BoolOp):
             raise InputError("it compares. List a comparison among the constraints.")
-        return parser.term(parser.tree)
+        each = parser.cases.each(lambda: parser.term(parser.tree))
+        if "" in each and len(parser.extremes) == 1:
+            (self.governors[key],) = parser.extremes.values()
+        return each
 
 
 @contextmanager

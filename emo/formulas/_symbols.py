@@ -21,6 +21,8 @@ class Symbol(NamedTuple):
     when: str | None = None
     columns: Mapping[str, "Symbol"] = {}
     read: Callable[[Any], Any] = lambda value: value  # from the variable's value to this one's
+    span: tuple[float, float] | None = None  # of a range
+    is_whole: bool = False
 
 
 class SymbolTable:
@@ -30,6 +32,7 @@ class SymbolTable:
         self.variables, self.curves = variables, CurveTable(series)
         self.formulas: dict[str, Term] = {}  # each with the earlier ones written into it
         self.conditions: dict[str, Expression] = {}  # where a variable with a `when` is active
+        self.cases: dict[str, tuple[str, ...]] = {}  # of the outputs and formulas that have any
 
     def term(self, key: str, column: str | None = None) -> Term:
         """A formula, a variable, a catalogue's column or an output, for arithmetic."""

@@ -9,9 +9,10 @@ import numpy as np
 from emo._checks import suggestion
 from emo._threads import one_blas_thread
 from emo._types import Floats
-from emo.formulas import Expression
+from emo.formulas import Expression, in_case
 from emo.models._models import Models
 from emo.models._propagation import Marginals, distribution_of
+from emo.question import spellings
 
 _BLOCK = 2_048  # points, whose samples take 8 MB for each operation
 
@@ -28,18 +29,20 @@ class Prediction(_MeanAndStd):
 
     ``prediction["lift"]`` is that name's column of means. A curve among the names has a column for
     each of its positions. One that is not among them is predicted when it is asked for.
+    An output with cases has a column for each, named as in ``"stress.down"``. Its own name
+    gives them all.
     """
 
     names: Sequence[str] = ()
-    _columns: Mapping[str, int | slice] = {}
+    _columns: Mapping[str, Any] = {}
     _curves: Mapping[str, Callable[[], Floats]] = {}
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
             return super().__getitem__(key)
-        if key not in self.names and key in self._curves:
+        if key not in self._columns and key in self._curves:
             return self._curves[key]()[0]
-        if key not in self.names:
+        if key not in self._columns:
             raise KeyError(f"{key!r} was not predicted. {suggestion(key, self.names)}")
         return self.mean[:, self._columns[key]]
 
@@ -52,7 +55,7 @@ def predict(
     models: Models, X: Floats, names: Sequence[str], given: Given | None = None
 ) -> Prediction:
     """The `moments` of named quantities."""
-    question, columns = models.question, dict[str, int | slice]()
+    question, columns = models.question, dict[str, Any]()
     numbers = [name for name in names if name not in question.curves]
     found = moments(models, X, [*map(question.expression, numbers)], given)
     parts = [found[..., :0]]
@@ -62,6 +65,11 @@ def predict(
             curve_moments(models, X, name) if is_curve else found[..., [numbers.index(name)]]
         )
         columns.setdefault(name, slice(start, start + parts[-1].shape[2]) if is_curve else start)
+    spelt = spellings(question.cases).items()
+    columns = {other: columns[key] for other, key in spelt if key in columns} | columns
+    for name, cases in question.cases.items():
+        if all(in_case(name, case) in columns for case in cases):
+            columns[name] = [columns[in_case(name, case)] for case in cases]
     prediction = Prediction(*np.concatenate(parts, axis=2))
     curves = {name: partial(curve_moments, models, X, name) for name in question.curves}
     vars(prediction).update(names=list(names), _columns=columns, _curves=curves)

@@ -88,16 +88,14 @@ class Marginals:
     def outcomes(self, normals: Mapping[str, Any] = {}) -> dict[str, Floats]:
         """(c,): the variables, and each output so many deviations from its median, or at it."""
         outputs = self.models.question.predicted
-        return self.variables | {
-            name: self._outcome(name, normals.get(name, 0)) for name in outputs
-        }
+        return self.variables | {name: self.outcome(name, normals.get(name, 0)) for name in outputs}
 
     def effects(self, expression: Expression) -> dict[str, Floats]:
         """(c,): how far a deviation of each output moves a formula, as the RMS of both ways."""
         found, medians = {}, self.medians
         centre = expression.value(medians)
         for name in expression.among(self.models.question.predicted):
-            ends = (expression.value(medians | {name: self._outcome(name, z)}) for z in (-1, 1))
+            ends = (expression.value(medians | {name: self.outcome(name, z)}) for z in (-1, 1))
             with np.errstate(all="ignore"):
                 found[name] = np.nan_to_num(np.hypot(*(end - centre for end in ends)) / 2**0.5)
         return found
@@ -147,7 +145,8 @@ class Marginals:
         nothing = np.zeros((len(self.X), 1, 1 + self.X.shape[1]))
         return chain_rule(value, (0.0, nothing), *((partials[n], leaves[n]) for n in sloped))
 
-    def _outcome(self, name: str, normals: Floats | float) -> Floats:
+    def outcome(self, name: str, normals: Floats | float) -> Floats:
+        """(c,): one output so many deviations from its median."""
         model, (mean, std, _) = self.models.of(name), self.output(name)
         if (test := model.binary) is not None:
             return np.where(self.chance_of_passing(name) > ndtr(-normals), test.yes, test.no)

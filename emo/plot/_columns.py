@@ -13,7 +13,7 @@ from emo.errors import InputError
 from emo.plot._style import NUMBERS, text
 from emo.question import Question, Target
 from emo.space import Catalogue, Choice, Integer, Real, SetAxis
-from emo.study import Snapshot, Trial
+from emo.study import Snapshot, Trial, value_of
 
 MOST_OUTPUTS = 12  # in a figure with a panel for each
 _LONGEST_TICK = 18
@@ -82,8 +82,7 @@ class Scale(NamedTuple):
 
     def of_trials(self, trials: Sequence[Trial]) -> list[float]:
         """Their `numbers`, with NaN where the variable is inactive."""
-        name = self.name
-        return self.numbers([t.params.get(name, t.values.get(name, math.nan)) for t in trials])
+        return self.numbers([value_of(trial, self.name, math.nan) for trial in trials])
 
     def ticks(self) -> dict[str, Any]:
         """The choices' places and names."""

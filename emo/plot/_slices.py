@@ -11,7 +11,7 @@ from emo.analysis import Diagnostics
 from emo.plot._columns import MOST_OUTPUTS, Scale, as_drawable, drawable
 from emo.plot._style import BAND, BLUE, ORANGE, RED, grid
 from emo.question import is_measured
-from emo.study import Snapshot, Study, Trial, snapshot_of
+from emo.study import Snapshot, Study, Trial, snapshot_of, value_of
 
 _MOST_SLICES = 5
 _MARK = {"color": ORANGE, "size": 9, "symbol": "diamond"}
@@ -66,7 +66,7 @@ def slice_lines(
     diagnostics, lines = Diagnostics.of(snapshot), []
     told = snapshot.question.space.filled(trial.params) | {
         name: value
-        if is_measured(value := trial.values.get(snapshot.question.alias(name)))
+        if is_measured(value := value_of(trial, snapshot.question.alias(name)))
         else np.nan
         for name in snapshot.question.outputs
     }

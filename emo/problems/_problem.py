@@ -10,10 +10,21 @@ import numpy as np
 from emo._checks import about, as_count, as_function, check_option, shown
 from emo._types import Floats
 from emo.errors import Exhausted, InputError
-from emo.question import Curve, Data, Output, Question, ToldCurve, as_outcome
+from emo.question import (
+    PENDING,
+    Curve,
+    Data,
+    Output,
+    Question,
+    Record,
+    ToldCurve,
+    as_outcome,
+    nested,
+)
+from emo.running import all_stages
 from emo.space import Params, SetAxis
 from emo.strategy import GA
-from emo.study import Study, ask_within
+from emo.study import Study, ask_within, job_for
 
 Evaluate = Callable[[Params], dict[str, float]]
 Baseline = Callable[[Evaluate, int, int], object]  # (evaluate, budget, seed)
@@ -48,7 +59,7 @@ class Problem:
     reference: Any
     simulate: Callable[[Params], Any] = field(repr=False)
     constraints: Sequence[str] = ()
-    formulas: Mapping[str, str | float] = field(default_factory=dict, repr=False, kw_only=True)
+    formulas: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
     outputs: Mapping[str, Output | Curve] = field(default_factory=dict, repr=False, kw_only=True)
     data: Mapping[str, Data] = field(default_factory=dict, repr=False, kw_only=True)
     _front: Callable[[], Floats] | None = field(default=None, repr=False, kw_only=True)
@@ -78,12 +89,13 @@ class Problem:
         )
 
     def __call__(self, params: Any) -> dict[str, float]:
-        values = self.simulate(self._question.space.check(params))
+        record = Record(0, self._question.space.check(params), "run", PENDING, 0)
+        values = all_stages(self.simulate, job_for(self._question, "", record))
         told = as_outcome(self._question, values, lenient=True).values
         for name, curve in self._question.curves.items():
             if isinstance(value := told.get(name), ToldCurve):
                 told[name] = value.as_told(curve)
-        return told
+        return nested(self._question.cases, told)
 
     def front(self) -> Floats | None:
         """Points all over the true Pareto front, one a row, or None where that is not known."""

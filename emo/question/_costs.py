@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emo._types import Floats
-from emo.question._facts import Record
+from emo.question._facts import STOPPED, Record
 from emo.space import Space
 
 _UNKNOWN_RATIO = 10.0  # of one level's cost to the next cheaper one's, until durations tell
@@ -18,14 +18,14 @@ class Costs:
         self._space, self._records = space, [r for r in records if r.outcome.state != "withdrawn"]
         given = space.fidelity and getattr(space.variables[space.fidelity], "costs", None)
         self.are_given = bool(given)
-        timed = [(r, s) for r in self._records if (s := r.outcome.origin.get("seconds"))]
+        timed = [(record, s) for record in self._records if (s := _seconds(record))]
         self._timed = [record for record, _ in timed]
         self.are_known = self.are_given or bool(timed)
         self.by_level: Floats = np.array(given) if given else self._learnt(timed)
 
     def of(self, record: Record) -> float:
         """What a trial has cost, or is expected to."""
-        seconds = None if self.are_given else record.outcome.origin.get("seconds")
+        seconds = None if self.are_given else _seconds(record)
         return seconds or float(self.by_level[self._space.level_of(record.params)])
 
     def spent(self) -> float:
@@ -41,16 +41,19 @@ class Costs:
         return bool(self.spent() + self.by_level[top] * is_sure <= limit * (1 + 1e-9))
 
     def _learnt(self, timed: list[tuple[Record, float]]) -> Floats:
-        """The medians. A run that fails may end early, and counts only where no other does."""
+        """The medians. A run that has failed or was stopped counts only where no other does."""
         levels = np.arange(len(self._space.levels))
         known = {}
         for level in levels.tolist():
-            own = [
-                (r.outcome.state, s) for r, s in timed if self._space.level_of(r.params) == level
-            ]
+            own = [(r.outcome, s) for r, s in timed if self._space.level_of(r.params) == level]
             if own:
-                done = [seconds for state, seconds in own if state == "done"]
+                done = [s for o, s in own if o.state == "done" and STOPPED not in o.origin]
                 known[level] = np.log(np.median(done or [seconds for _, seconds in own]))
         known = known or {0: 0.0}
         beyond = levels - levels.clip(min(known), max(known))
         return np.exp(np.interp(levels, list(known), list(known.values()))) * _UNKNOWN_RATIO**beyond
+
+
+def _seconds(record: Record) -> float | None:
+    """Those of a pending trial's stages so far do not tell what it will take."""
+    return None if record.outcome.state == "pending" else record.outcome.origin.get("seconds")

@@ -12,17 +12,21 @@ import numpy as np
 from emo._checks import about, as_number, as_record, listed, near, shown, suggestion
 from emo._types import Floats
 from emo.errors import InputError
-from emo.formulas import interpolate
+from emo.formulas import in_case, interpolate
+from emo.question._cases import flattened
 from emo.question._curves import Curve, ToldCurve, as_trace
 from emo.question._question import Question
 
 ERROR_SUFFIX = "_stderr"  # drag_stderr is the standard error of drag
 PARTIAL = "partial result"  # starts the reason of a trial that is done but lacks an output
-SIMILAR = "similar"  # a key of an origin
+# Keys of an origin. A trial that is done has been STOPPED if it has that key, with the reason, and
+# lacks an output. One that is to be FINISHED is never stopped again.
+SIMILAR, STAGES, STOPPED, FINISHED = "similar", "stages", "stopped", "finish"
+_WAS_PENDING = "was pending"
 _MAX_REASON = 8_000
 _NOTHING: Mapping[str, Any] = {}
 
-State = Literal["pending", "done", "failed"]
+State = Literal["pending", "done", "failed"]  # as stored
 Source = Literal["ask", "run", "add", "queue"]  # a queued trial waits for an `ask` or a `run`
 
 
@@ -40,9 +44,22 @@ class Outcome(NamedTuple):
         """Of a withdrawn result that still teaches as a free level, the name of that level."""
         return self.origin.get(SIMILAR) if self.state == "withdrawn" else None
 
+    @property
+    def stages(self) -> list[dict[str, Any]]:
+        """Each has a `name` and its `outputs`, and perhaps a `case`, `seconds` and a `failure`."""
+        return self.origin.get(STAGES, [])
+
+    def learnt(self, name: str) -> Any:
+        """A value that the models may learn from. A failed trial has those of its good stages."""
+        counts = self.state == "done" or (
+            self.state == "failed" and any(name in stage["outputs"] for stage in self.stages)
+        )
+        return self.values.get(name) if counts else None
+
     def as_similar(self, level: str | None) -> "Outcome":
         """Withdrawn, and teaching as this level or not at all."""
         origin = {key: value for key, value in self.origin.items() if key != SIMILAR}
+        origin |= {_WAS_PENDING: True} if self.state == "pending" and self.values else {}
         teaches = level is not None and self.before_withdrawal().state == "done"
         return self._replace(
             state="withdrawn", origin=origin | ({SIMILAR: level} if teaches else {})
@@ -52,6 +69,9 @@ class Outcome(NamedTuple):
         """What a withdrawn trial had been; any other as it is."""
         if self.state != "withdrawn":
             return self
+        if _WAS_PENDING in self.origin:
+            origin = {key: value for key, value in self.origin.items() if key != _WAS_PENDING}
+            return self._replace(state="pending", origin=origin)
         failed = self.reason and not self.reason.startswith(PARTIAL)
         return self._replace(state="failed" if failed else "done" if self.values else "pending")
 
@@ -68,6 +88,7 @@ class Record(NamedTuple):
     outcome: Outcome
     revision: int  # rises with every change to any trial, so it also orders the results
     as_run: dict[str, Any] | None = None  # `params` as stored, where `under` has changed them
+    computed: Mapping[str, float] = _NOTHING  # the values of the Python functions
 
     def under(self, question: Question) -> "Record":
         """In today's names, with each variable that came later, and none that is inactive.
@@ -75,21 +96,39 @@ class Record(NamedTuple):
         A variable that is measured has the value that the result holds, if any.
         """
         renamed, outcome = question.renamed, self.outcome
-        if not (renamed or question.so_far or question.space.conditions or question.measured):
+        changes = renamed, question.so_far, question.space.conditions, question.measured
+        if not any(changes) and not question.cases:
             return self
-        values, errors = in_names(outcome.values, renamed), in_names(outcome.errors, renamed)
+        values = flattened(question.cases, in_names(outcome.values, renamed), lenient=True)
+        errors = in_names(outcome.errors, renamed)
+        if renamed and outcome.stages:
+            stages = [
+                stage | {"outputs": [*in_names(dict.fromkeys(stage["outputs"]), renamed)]}
+                for stage in outcome.stages
+            ]
+            outcome = outcome._replace(origin={**outcome.origin, STAGES: stages})
         found = {n: float(values[n]) for n in question.measured if is_measured(values.get(n))}
         params = question.so_far | in_names(self.params, renamed) | found
         return self._replace(
             params=question.space.without_inactive(params),
             outcome=outcome._replace(values=values, errors=errors),
             as_run=self.params,
+            computed=in_names(self.computed, renamed),
         )
 
 
 def in_names(values: Mapping[Any, Any], renamed: Mapping[str, str]) -> dict[Any, Any]:
     """With each former name replaced, unless the present one is there too."""
-    return {n if renamed.get(n, n) in values else renamed[n]: v for n, v in values.items()}
+    present = {name: present_name(name, renamed) for name in values}
+    return {n if present[n] in values else present[n]: v for n, v in values.items()}
+
+
+def present_name(name: Any, renamed: Mapping[str, str]) -> Any:
+    """Also of an output in one of its cases."""
+    if not renamed or name in renamed or not isinstance(name, str):
+        return renamed.get(name, name)
+    output, _, case = name.partition(".")
+    return in_case(renamed[output], case) if output in renamed else name
 
 
 def is_measured(value: object) -> bool:
@@ -121,7 +160,8 @@ def as_outcome(
     if len(expected) == 1 and expected[0] in question.curves and _is_bare_curve(values):
         values = [values]
     given = in_names(as_record("The result", values, expected), question.renamed)
-    wanted = [question.renamed.get(name, name) for name in expected]
+    given = flattened(question.cases, given)
+    wanted = [present_name(name, question.renamed) for name in expected]
     for name in wanted:
         if name not in given and name not in optional:
             other = near(name, [key for key in given if key not in wanted])
@@ -161,8 +201,13 @@ def without_formulas(question: Question, params: Mapping[str, Any], outcome: Out
         formula = question.expression(name)
         numbers = {n: _number_in(question, outcome.values, n) for n in formula.names}
         told, computed = values[name], float(formula.value(numbers | question.space.filled(params)))
-        if told is None or (
-            isinstance(told, int | float) and np.isclose(told, computed, 1e-12, 0, equal_nan=True)
+        if (
+            told is None
+            or question.absent_in(formula)
+            or (
+                isinstance(told, int | float)
+                and np.isclose(told, computed, 1e-12, 0, equal_nan=True)
+            )
         ):
             del values[name]
     return outcome._replace(values=values)
@@ -264,7 +309,11 @@ def _as_errors(question: Question, told: dict[str, Any], given: dict[Any, Any]) 
         and is_measured(error := told.get(name + ERROR_SUFFIX, -1))
         and error >= 0
     }
-    for name, error in in_names(given, question.renamed).items():
+    given = in_names(given, question.renamed)
+    for name in (name for name in question.cases if is_measured(given.get(name))):
+        cases = (case for case in question.cases[name] if in_case(name, case) in told)
+        given[name] = dict.fromkeys(cases, given[name])
+    for name, error in flattened(question.cases, given).items():
         if error is None or (name in told and told[name] is None):
             continue
         if name in question.curves:

@@ -17,13 +17,27 @@ from emo._checks import (
     as_number,
     as_record,
     is_number,
+    listed,
     shown,
     suggestion,
     with_unit,
 )
 from emo._types import Floats, Mask
 from emo.errors import InputError
-from emo.formulas import FALSE, TRUE, Band, CurveSymbol, Expression, apply, bands, names_in, number
+from emo.formulas import (
+    FALSE,
+    TRUE,
+    Band,
+    CurveSymbol,
+    Expression,
+    Function,
+    apply,
+    bands,
+    names_in,
+    number,
+    parts_of,
+)
+from emo.question._cases import as_cases
 from emo.question._curves import Curve, digest_of
 from emo.question._data import Data, check_units
 from emo.space import Catalogue, Real, Rows, Space, Variable, as_choice, as_variables, scope_of
@@ -38,19 +52,28 @@ class Output:
 
     `unit` and `label` are text for tables, figures and the report. Nothing is converted. `new`
     lets a study that has results ask for an output that none of them holds.
+
+    With `cases`, such as ``["down", "side"]``, the output has a value in each, and a limit on it
+    holds in all. A formula names one as ``stress['down']``, or takes their max, min, sum or mean.
     """
 
     unit: str = ""
     label: str = ""
     _: KW_ONLY
     new: bool = False
+    cases: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(
             unit=as_caption("unit", self.unit),
             label=as_caption("label", self.label),
             new=as_flag("new", self.new),
+            cases=as_cases(self.cases),
         )
+
+    def _description(self) -> dict[str, Any]:
+        fields = vars(self) | {"cases": list(self.cases)}
+        return {key: value for key, value in fields.items() if value != []}
 
 
 @dataclass(frozen=True)
@@ -78,7 +101,8 @@ class Question:
 
     Every name that is neither a variable nor a formula is an output of the simulator. `outputs`
     lists the numbers that are modelled, among them the `functionals` of curves. `needed` lists what
-    the simulator gives: the other numbers, and the curves that those rest on.
+    the simulator gives: the other numbers, and the curves that those rest on. An output or a
+    formula with `cases` is one name for each, as in stress.down.
     """
 
     def __init__(
@@ -97,14 +121,17 @@ class Question:
         self.declared = _as_declared(outputs, variables)
         self.curves = {key: c for key, c in self.declared.items() if isinstance(c, Curve)}
         self.data = _as_data(data, {*variables, *self.declared})
-        self._scope = scope = scope_of(variables, formulas, symbols_of(self.curves, self.data))
+        series = symbols_of(self.curves, self.data)
+        self._scope = scope = scope_of(variables, formulas, series, cases_of(self.declared))
+        self.cases, self.case_of = scope.cases, parts_of(scope.cases)
+        self.calls, self.governors = scope.calls, scope.governors
         self.functionals = scope.curves.functionals
         terms = scope.formulas.items()
         self.formulas = {
             k: t.or_undefined() for k, t in terms if not scope.curves.is_curve(t.value)
         }
         self.formula_texts = {
-            key: text if isinstance(text, str) else float(text)
+            key: Function.of(text) if key in self.calls else _as_text(text)
             for key, text in (formulas or {}).items()
         }
 
@@ -163,10 +190,17 @@ class Question:
 
     @cached_property
     def predictable(self) -> list[str]:
-        """The `quantities`, and the formulas that rest on nothing else."""
+        """The `quantities`, and the formulas that rest on nothing else. None lacks a function."""
         modelled = {*self.predicted, *self.space.variables}
         formulas = [key for key, formula in self.formulas.items() if set(formula.names) <= modelled]
-        return list(dict.fromkeys([*self.quantities, *formulas]))
+        names = dict.fromkeys([*self.quantities, *formulas])
+        return [name for name in names if not self.absent_in(self.expression(name))]
+
+    @cached_property
+    def absent(self) -> list[str]:
+        """The functions that an objective or a constraint calls, and whose code is not at hand."""
+        constraints = (*self.space.constraints, *self.modelled)
+        return self.absent_in(*self.losses, *(constraint.margin for constraint in constraints))
 
     @cached_property
     def columns(self) -> dict[str, Expression]:
@@ -204,6 +238,25 @@ class Question:
         parts = (part for data in self.data.values() for part in (data.x, data.y, data.error))
         every = [*(curve.x for curve in self.curves.values()), *parts]
         return {digest_of(array): array for array in every if array is not None}
+
+    def absent_in(self, *expressions: Expression) -> list[str]:
+        """The functions that they call, and whose code is not at hand."""
+        called = dict.fromkeys(name for expression in expressions for name in expression.calls)
+        return [name for name in called if self.calls[name].code is None]
+
+    def require_functions(self, subject: str, names: Sequence[str] | None = None) -> None:
+        """Refuse to go on without these functions, which by default are the `absent` ones."""
+        if names := self.absent if names is None else names:
+            raise InputError(lack_of_functions(subject, names))
+
+    def formula_text(self, key: str) -> str:
+        """As it was given, also for one case of it."""
+        return str(self.formula_texts[self.case_of[key][0] if key in self.case_of else key])
+
+    def is_new(self, key: str) -> bool:
+        """Whether an output is marked as one that earlier results lack."""
+        output = self.declared.get(self.case_of[key][0] if key in self.case_of else key)
+        return output is not None and output.new
 
     def sources_of(self, names: Iterable[str]) -> list[str]:
         """The names, with each functional's curves in its place."""
@@ -275,12 +328,16 @@ class Question:
 
     def unit(self, key: str) -> str:
         """That of a variable, an output or a formula; empty if none was given."""
+        if key in self.case_of:
+            return self.unit(self.case_of[key][0])
         variable, _, column = key.partition(".")
-        listed = self.catalogues[variable].units.get(column) if variable in self.catalogues else ""
-        return next((part.unit for part in self._captions(key) if part.unit), listed or "")
+        own = self.catalogues[variable].units.get(column) if variable in self.catalogues else ""
+        return next((part.unit for part in self._captions(key) if part.unit), own or "")
 
     def label(self, key: str) -> str:
         """What to call it for the eye: its label, or else its name."""
+        if key in self.case_of and (label := self.label(self.case_of[key][0])) not in self.cases:
+            return f"{label}, {self.case_of[key][1]}"
         return next((part.label for part in self._captions(key) if part.label), self.alias(key))
 
     def title(self, key: str) -> str:
@@ -302,11 +359,11 @@ class Question:
         """As JSON data. Where order matters it is a list of pairs."""
         variables = self.space.variables.items()
         optional = {
-            "formulas": [list(pair) for pair in self.formula_texts.items()],
-            "outputs": {
-                key: output._description() if isinstance(output, Curve) else vars(output)
-                for key, output in self.declared.items()
-            },
+            "formulas": [
+                [key, {"function": text.label} if isinstance(text, Function) else text]
+                for key, text in self.formula_texts.items()
+            ],
+            "outputs": {key: output._description() for key, output in self.declared.items()},
             "data": {key: data._description() for key, data in self.data.items()},
             "so_far": self.so_far,
             "renamed": self.renamed,
@@ -328,6 +385,11 @@ class Question:
     def _loss(self, key: str) -> Expression:
         with about(f"Objective {shown(key)}"):
             quantity, direction = self.expression(key), self.directions[key]
+        if key in self.cases:
+            raise InputError(
+                f"Objective {shown(key)} has a value in each case. Make a formula that gives one "
+                f"number, such as 'max({key})', and name that."
+            )
         is_text = not key.isidentifier() and self.curves.keys() & {*names_in(key)}
         if self._scope.curves.is_curve(quantity) or (is_text and key not in self.formulas):
             raise InputError(
@@ -346,6 +408,20 @@ class Question:
         if isinstance(direction, Target):
             return apply("abs", apply("-", quantity, number(direction.value)))
         return apply("negative", quantity) if direction == "max" else quantity
+
+
+def lack_of_functions(subject: str, names: Sequence[str]) -> str:
+    """What to tell a user for whom something needs functions that are not at hand."""
+    return (
+        f"{subject} needs the Python function of {listed(names)}, and a stored study holds only "
+        "its values at the trials. Give it under `formulas` to emo.Study(...). On the command "
+        "line, name the study file, with --functions where the command takes that."
+    )
+
+
+def cases_of(outputs: Mapping[str, Output | Curve]) -> dict[str, tuple[str, ...]]:
+    """By output."""
+    return {key: (*o.cases,) for key, o in outputs.items() if isinstance(o, Output) and o.cases}
 
 
 def symbols_of(
@@ -414,6 +490,10 @@ def as_renamed(given: Any) -> dict[str, str]:
         return {as_name(old): as_name(new) for old, new in _items(given, "{'w': 'width'}")}
 
 
+def _as_text(formula: Any) -> str | float:
+    return formula if isinstance(formula, str) else float(formula)
+
+
 def _as_declared(given: Any, variables: Mapping[str, Variable]) -> dict[str, Output | Curve]:
     example = "{'drag': emo.Output(unit='N')}"
     with about("outputs"):
@@ -423,6 +503,8 @@ def _as_declared(given: Any, variables: Mapping[str, Variable]) -> dict[str, Out
                 raise InputError(f"expected a dict, such as {example}; got {shown(output)}.")
             if key in variables:
                 raise InputError(f"{shown(key)} is a variable. Give its unit and label there.")
+        if taken := [key for key in parts_of(cases_of(declared)) if key in {*variables, *declared}]:
+            raise InputError(f"{shown(taken[0])} is also the name of a case's value. Rename one.")
     return declared
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from emo._checks import listed, shown
 from emo._types import Floats, Mask
-from emo.formulas import interpolate
+from emo.errors import InputError
+from emo.formulas import Call, interpolate
 from emo.pareto import non_dominated
-from emo.question._facts import PARTIAL, Record, is_measured, values_on
-from emo.question._question import Question
+from emo.question._facts import PARTIAL, STOPPED, Record, is_measured, values_on
+from emo.question._question import Question, lack_of_functions
 
 _USUAL_SHARE = 0.25  # of the results, from which errors are the rule
 
@@ -32,7 +34,10 @@ class Performance(NamedTuple):
 
 
 class ResultTable:
-    """Some trials as arrays. A value that is missing is NaN, as are all of a trial not done."""
+    """Some trials as arrays. A value that is missing is NaN.
+
+    So are all those of a trial that is not done, but for what a failed one had from earlier stages.
+    """
 
     def __init__(self, question: Question, records: Sequence[Record]) -> None:
         self.question, self.records = question, list(records)
@@ -95,6 +100,23 @@ class ResultTable:
         return self.done & ~np.any([np.isnan(y) for y in self.outputs.values()], axis=0)
 
     @cached_property
+    def stopped(self) -> Mask:
+        """Which were stopped early, and still lack an output."""
+        flags = self._mask([STOPPED in record.outcome.origin for record in self.records])
+        return flags & self.done & ~self.complete
+
+    @cached_property
+    def governing(self) -> list[dict[str, str]]:
+        """For each trial, the case that decides each constraint and formula, once all are in."""
+        found: list[dict[str, str]] = [{} for _ in self.records]
+        for key, each in self.question.governors.items():
+            n, cases = len(self.records), list(each)
+            values = np.array([np.broadcast_to(e.value(self.columns), n) for e in each.values()])
+            for row in np.flatnonzero(np.isfinite(values.min(axis=0))).tolist():
+                found[row][key] = cases[values[:, row].argmin()]
+        return found
+
+    @cached_property
     def defined(self) -> Mask:
         """Which are complete, and give every formula that the question needs a finite value."""
         finite = [np.isfinite(self.formulas[name]) for name in self.question.used_formulas]
@@ -118,7 +140,7 @@ class ResultTable:
     @cached_property
     def settled(self) -> Mask:
         """Which points need no second trial. One run before an output was wanted may have one."""
-        return self.inside & (~self.done | self.complete | self._unmeasured)
+        return self.inside & (~self.done | self.complete | self._unmeasured | self.stopped)
 
     def evaluated_with(self, outputs: Mapping[str, Floats]) -> Performance:
         """With some outputs replaced."""
@@ -140,12 +162,16 @@ class ResultTable:
         params, outcome = record.params, record.outcome
         if not self.done[row]:
             return outcome.reason
+        if self.stopped[row]:
+            return f"{STOPPED}: {outcome.origin[STOPPED]}"
         if not self.complete[row]:
             missing = [name for name, values in self.outputs.items() if np.isnan(values[row])]
             return outcome.reason or f"{PARTIAL}: {self._lack(row, missing)}"
+        if unknown := [name for name in question.absent if name not in record.computed]:
+            return f"unknown function: {lack_of_functions('This trial', unknown)}"
         for name in () if self.defined[row] else question.used_formulas:
             if not np.isfinite(value := self.formulas[name][row]):
-                return f"undefined formula: {name} = {question.formula_texts[name]} gives {value}"
+                return f"undefined formula: {name} = {question.formula_text(name)} gives {value}"
         if not self.inside[row]:
             name = question.space.first_outside(params, question.held)
             return f"outside the ranges: {name} = {shown(params[name])}"
@@ -233,6 +259,14 @@ def _differs(record: Record, name: str) -> bool:
     return is_measured(told) and is_measured(given) and not math.isclose(told, given, rel_tol=1e-2)
 
 
+def _computed(question: Question, call: Call, record: Record) -> float:
+    """As it is stored, or else from the code. A fault there must not make a study unreadable."""
+    if call.name not in record.computed and call.code is not None:
+        with suppress(InputError):
+            return call.at(question.space.own(record.params))
+    return record.computed.get(call.name, math.nan)
+
+
 class _Curves(dict[str, Floats]):
     """Each curve as (n, m) on its own x, read on first use."""
 
@@ -240,10 +274,7 @@ class _Curves(dict[str, Floats]):
         self._curves, self._outcomes = question.curves, [record.outcome for record in records]
 
     def __missing__(self, name: str) -> Floats:
-        curve, told = (
-            self._curves[name],
-            (o.values.get(name) if o.state == "done" else None for o in self._outcomes),
-        )
+        curve, told = self._curves[name], (outcome.learnt(name) for outcome in self._outcomes)
         self[name] = np.reshape([values_on(curve, each) for each in told], (-1, len(curve.x)))
         return self[name]
 
@@ -261,6 +292,8 @@ class _Columns(dict[str, Floats]):
         super().__init__(known)
         self._variables, self._records = question.space.variables, records
         self._functionals, self._curves = question.functionals, curves
+        for call in (call for call in question.calls.values() if call.key not in self):
+            self[call.key] = np.array([_computed(question, call, record) for record in records])
 
     def __missing__(self, name: str) -> Floats:
         if name in self._functionals:
@@ -271,8 +304,7 @@ class _Columns(dict[str, Floats]):
                 self[name] = np.fromiter(cells, object, len(cells))
                 return self[name]
         else:
-            outcomes = (record.outcome for record in self._records)
-            cells = [o.values.get(name) if o.state == "done" else None for o in outcomes]
+            cells = [record.outcome.learnt(name) for record in self._records]
         if set(map(type, cells)) - {float}:
             cells = [cell if is_measured(cell) else math.nan for cell in cells]
         self[name] = np.array(cells, dtype=float)

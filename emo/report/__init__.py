@@ -14,12 +14,14 @@ from emo.report._page import (
 from emo.report._parts import (
     Context as Context,
     Section as Section,
+    duration as duration,
     paragraph as paragraph,
     place as place,
     plain as plain,
     trial_link as trial_link,
     wide as wide,
 )
+from emo.report._stages import stage_table as stage_table
 
 # The public names. The others above are for emo's other packages.
 __all__ = ["write"]

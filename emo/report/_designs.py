@@ -10,7 +10,7 @@ from emo._checks import with_unit
 from emo.analysis import Margins
 from emo.question import is_measured
 from emo.space import Params
-from emo.study import Analysis, Snapshot, Trial, TrialTable, cells_of, trial_table
+from emo.study import Analysis, Snapshot, Trial, TrialTable, cells_of, trial_table, value_of
 from emo.tables import csv_line, readable
 
 _LEAST_DIGITS, _MOST_DIGITS = 4, 12
@@ -36,7 +36,7 @@ class Designs(Analysis):
         """So many that the front's extent in it has three, as from 1000.12 to 1003.45."""
         if name not in self._digits:
             trials = self._snapshot.front[1:] and self._snapshot.front
-            values = (t.params.get(name, t.values.get(name)) for t in trials or self._snapshot.done)
+            values = (value_of(t, name) for t in trials or self._snapshot.done)
             numbers = np.array([value for value in values if is_measured(value)], dtype=float)
             span = numbers.max() - numbers.min() if len(numbers) else 0.0
             lost = math.log10(np.abs(numbers).max() / span) if 0 < span < math.inf else 0
@@ -82,7 +82,7 @@ class Designs(Analysis):
             shows = s > abs(m) * 10.0 ** -(self.digits(name) + 1)
             cells[name] = self.text(name, m) + (f" ± {number(s, 2)}" if shows else "")
         broken = []
-        for each in self._margins.requirements:
+        for each in (r for r in self._margins.requirements if not question.absent_in(r.truth)):
             margin, truth = (part.value(values).item() for part in (each.margin, each.truth))
             cells[f"margin of {each.text}"] = margin_text(margin, truth != 0)
             broken += [each.text] * (truth == 0)

@@ -7,7 +7,7 @@ from emo._checks import with_unit
 from emo.analysis import Margins, by_reason
 from emo.pareto import desirability
 from emo.plot import drawable
-from emo.question import shadow_notice
+from emo.question import lack_of_functions, shadow_notice
 from emo.report._designs import Designs, margin_text
 from emo.report._parts import (
     Context,
@@ -57,9 +57,11 @@ def summary(snapshot: Snapshot, context: Context) -> Section:
         html += paragraph(shadowed, "warning")
     for change in setup_changes(snapshot.records):
         html += paragraph(f"The results mix different set-ups of the solver: {change}.", "warning")
-    if barred := [
-        trial for trial in snapshot.done if trial.reason and snapshot.standing(trial) != "cheap"
-    ]:
+    if question.absent and not snapshot.front_needs_functions:
+        parts = "The outlook, the expected front and some figures"
+        html += paragraph(lack_of_functions(f"{parts} are missing. Each", question.absent), "note")
+    barred = [trial for trial in snapshot.done if trial.reason and trial.state != "stopped"]
+    if barred := [trial for trial in barred if snapshot.standing(trial) != "cheap"]:
         kept_off = f"{counted(len(barred), 'result')} cannot reach the front, but the models learn"
         html += paragraph(f"{kept_off} from {'them' if len(barred) > 1 else 'it'}:", "note")
         html += "".join(_reason(*group, context) for group in by_reason(barred).items())
@@ -157,6 +159,12 @@ def _of_front(count: int, size: int) -> str:
 
 
 def _no_front(snapshot: Snapshot) -> str:
+    if snapshot.front_needs_functions:
+        return snapshot.why_no_front()
+    if snapshot.results.stopped.any() and not snapshot.results.complete.any():
+        return (
+            "Every result so far was stopped early. The search seeks one within the limits first."
+        )
     if snapshot.done and not (snapshot.results.defined & snapshot.results.inside).any():
         return "No result is complete and inside the ranges yet."
     if snapshot.done and (snapshot.results.feasible.any() or not snapshot.results.true.any()):

@@ -15,7 +15,7 @@ from emo._progress import progress_bar
 from emo._version import __version__
 from emo.errors import InputError
 from emo.export import javascript_tables
-from emo.report import _choice, _curves, _findings, _overview, _what_if
+from emo.report import _choice, _curves, _findings, _overview, _scatter, _stages, _what_if
 from emo.report._parts import Context, Section
 from emo.study import Snapshot, Study, as_path, snapshot_of
 from emo.tables import check_destination, write_whole
@@ -26,15 +26,16 @@ Builder = Callable[[Snapshot, Context], Section | None]
 _OF_RESULTS: Sequence[Builder] = (
     *(_overview.summary, _choice.choose, _choice.compare),
     *(_curves.curves, _overview.limits, _overview.failures),
+    *(_stages.cases, _stages.stages),
 )
 _OF_MODELS: Sequence[Builder] = (
-    *(_curves.calibration, _what_if.what_if, _what_if.tolerances, _overview.progress),
+    *(_curves.calibration, _what_if.what_if, _scatter.tolerances, _overview.progress),
     *(_findings.trust, _findings.levels, _findings.causes),
 )
 ORDER = (  # with the dashboard's own "now", "workers" and "queue"
     *("now", "summary", "calibration", "choose", "compare", "curves"),
-    *("limits", "whatif", "queue", "tolerances"),
-    *("progress", "workers", "trust", "levels", "causes", "failures"),
+    *("limits", "cases", "whatif", "queue", "tolerances"),
+    *("progress", "stages", "workers", "trust", "levels", "causes", "failures"),
 )
 _SCRIPTS = ("dom", "figures", "table", "parallel", "choice", "compare", "models", "whatif", "page")
 

@@ -57,6 +57,16 @@ def which_trials(ids: Sequence[int]) -> str:
     return f"{'trials' if len(ids) > 1 else 'trial'} {first}" if ids else "none"
 
 
+def duration(seconds: float) -> str:
+    """In the two largest units."""
+    minutes, hours = int(seconds // 60), int(seconds // 3600)
+    if hours >= 24:
+        return f"{hours // 24} d {hours % 24} h"
+    if minutes >= 1:
+        return f"{hours} h {minutes % 60} min" if hours else f"{minutes} min {int(seconds % 60)} s"
+    return f"{seconds:.1f} s" if 0 < seconds < 1 else f"{max(seconds, 0):.0f} s"
+
+
 def plain(figure: go.Figure | Drawing) -> Any:
     """The figure as JSON data. The page has headings of its own, so the title goes."""
     if isinstance(figure, Drawing):

@@ -1,4 +1,4 @@
-"""The sections that ask the models about a design: what-if sliders, and its scatter as built."""
+"""The sections that ask the models about a design: what-if sliders, and the expected front."""
 
 import warnings
 from contextlib import suppress
@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from emo._checks import listed
-from emo.analysis import Diagnostics, Expected, Margins, expected_front
+from emo.analysis import Expected, Margins, expected_front
 from emo.errors import InputError
 from emo.pareto import hypervolume
 from emo.question import is_measured
-from emo.report._designs import Designs, number, values_of
-from emo.report._findings import LEAST_RESULTS, likeliest_choices, poor_models
-from emo.report._parts import Context, Section, paragraph, wide
-from emo.study import Snapshot, Trial, html_table, scatter_table, scatter_verdict, value_of
+from emo.report._designs import Designs, values_of
+from emo.report._findings import LEAST_RESULTS, poor_models
+from emo.report._parts import Context, Section, paragraph
+from emo.study import Snapshot, value_of
 from emo.tables import counted
 
-_SCATTER_WORK = 4_000_000  # of all designs; that of one is its predictions' samples squared
-_MOST_SCATTERS = 30
 _MOST_MEASURED = 5  # objectives, past which a hypervolume is slow or an estimate
 _SLIDERS = """<div class="whatif" id="probe" data-scripted>
 <div><h3 id="origin"></h3><div id="knobs"></div><div class="tools" id="probe-actions"></div></div>
@@ -46,7 +44,8 @@ def what_if(snapshot: Snapshot, context: Context) -> Section | None:
             data["predictedBaseline"] = designs.predicted(baseline)
 
     names = [name for name in question.predictable if name not in question.space.variables]
-    requirements = Margins.of(snapshot).requirements
+    names = [name for name in names if not question.expression(name).calls]
+    requirements = [each for each in Margins.of(snapshot).requirements if not each.truth.calls]
     models = for_page(snapshot.models, names, [(r.truth, r.margin) for r in requirements], starts)
     if models is None:
         which = (
@@ -74,39 +73,15 @@ def what_if(snapshot: Snapshot, context: Context) -> Section | None:
         "reaches two standard deviations.",
         "note",
     )
+    if question.calls:
+        html += paragraph(
+            f"The page cannot run the Python function of {listed(question.calls)}. So what rests "
+            "on it is left out here, and a design that it rules out is not marked.",
+            "warning",
+        )
     return Section(
         "whatif", "What if", html + _SLIDERS, data=data | {"models": models | {"start": start}}
     )
-
-
-def tolerances(snapshot: Snapshot, context: Context) -> Section | None:
-    """The chosen design's scatter. A large study has it for the likeliest choices only."""
-    question = snapshot.question
-    if not snapshot.front or not question.tolerances or snapshot.models.fewest < LEAST_RESULTS:
-        return None
-    predictions = (1 + len(question.tolerances)) * max(len(question.outputs), 1)
-    room = _SCATTER_WORK // (predictions * max(Diagnostics.of(snapshot).samples, 100) ** 2)
-    trials = [t for t in likeliest_choices(snapshot) if snapshot.question.space.holds(t.params)]
-    trials = trials[: min(max(room, 1), _MOST_SCATTERS)]
-    with warnings.catch_warnings(action="ignore"):  # the page says it
-        found = {t.id: _scatter(snapshot, t) for t in trials}
-    html = f'<div id="scatter" data-scripted>{found[snapshot.trial().id]}</div>'
-    html += paragraph(
-        "These figures come from the models, whose own deviation is listed apart. A share is the "
-        "part of the variance that goes if that variable is built exactly.",
-        "note",
-    )
-    return Section("tolerances", "Tolerances", html, data={"scatter": found})
-
-
-def _scatter(snapshot: Snapshot, trial: Trial) -> str:
-    question, found, designs = snapshot.question, snapshot.scatter(trial), Designs.of(snapshot)
-    headings, rows = scatter_table(question, trial, found)
-    for name, row in zip(found.mean, rows, strict=True):
-        row[1:3] = (designs.text(name, value) for value in row[1:3])
-        row[3:] = *(number(std, 2) for std in row[3:5]), *(f"{share:.0%}" for share in row[5:])
-    verdict = f"Trial {trial.id}, as it would be built. {scatter_verdict(question, found)}"
-    return paragraph(verdict) + wide(html_table(headings, rows))
 
 
 def _promise(snapshot: Snapshot, expected: Expected) -> str:

@@ -2,18 +2,22 @@
 
 import math
 import pickle
+import secrets
+import threading
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from emo._jobs import Answer, Died, Job, Stopped
 from emo.errors import InputError, SimulatorError
 from emo.running._pools import Pool, Task, in_thread
+from emo.running._stages import StageQueue, packed
 
 _LOOK = 1.0  # seconds between looks at the scheduler
+_PATIENCE = 120.0  # seconds for which a stage waits for the run's decision
 
 
 def dask_client(executor: Any) -> Any:
@@ -38,6 +42,7 @@ class DaskPool(Pool):
         adaptive = getattr(self._client.cluster, "_adaptive", None)
         self._adaptive = adaptive if getattr(adaptive, "periodic_callback", None) else None
         self._minimum = getattr(self._adaptive, "minimum", 0)
+        self._topic: str | None = None  # of the events that bring stages
 
     def size(self) -> int:
         threads = self._threads()
@@ -50,11 +55,13 @@ class DaskPool(Pool):
             return sum(threads) + 1
         return max(int(self._adaptive.maximum) * max(threads, default=1), 1)
 
-    def submit(self, job: Job) -> Future[Answer]:
+    def submit(self, job: Job, stages: StageQueue) -> Future[Answer]:
         self._check_open()
-        future = self._client.submit(
-            _trial_runner(), pickle.dumps((self._task, job)), **self._options
-        )
+        if self._topic is None:
+            self._topic = f"emo-{secrets.token_hex(8)}"
+            self._client.subscribe_topic(self._topic, lambda event: self._heard(stages, *event[1]))
+        work = pickle.dumps((self._task, job, _StageEvents(self._topic, job)))
+        future = self._client.submit(_trial_runner(), work, **self._options)
         self._futures[future.key] = future
         # Fetched at once, since a result that is only on its worker dies with it.
         return in_thread(lambda: self._fetch(future))
@@ -69,9 +76,22 @@ class DaskPool(Pool):
     def close(self) -> None:
         if self._adaptive is not None:
             self._adaptive.minimum = self._minimum
-        if self._futures:
-            with suppress(Exception):  # the client may be what went wrong
+        with suppress(Exception):  # the client may be what went wrong
+            if self._futures:
                 self._client.cancel(list(self._futures.values()))
+            if self._topic is not None:
+                self._client.unsubscribe_topic(self._topic)
+
+    def _heard(self, stages: StageQueue, variable: str, message: bytes) -> None:
+        """In Dask's event loop, which must not wait."""
+        from distributed import Variable
+
+        def decide() -> None:
+            reason = stages.ask_packed(message)
+            with suppress(Exception):
+                Variable(variable, self._client).set(reason or "")
+
+        threading.Thread(target=decide, daemon=True).start()
 
     def _fetch(self, future: Any) -> Answer:
         from distributed import KilledWorker
@@ -122,13 +142,32 @@ class DaskPool(Pool):
             )
 
 
+class _StageEvents(NamedTuple):
+    """The `Report` of a job on a worker, by way of the scheduler."""
+
+    topic: str
+    job: Job
+
+    def __call__(self, answer: Answer) -> str | None:
+        from distributed import Variable, get_client, get_worker
+
+        name = f"{self.topic}-{secrets.token_hex(8)}"
+        with suppress(Exception):  # without a decision the trial goes on
+            decision = Variable(name, get_client())
+            get_worker().log_event(self.topic, [name, packed(self.job, answer)])
+            reason = decision.get(timeout=_PATIENCE)
+            decision.delete()
+            return reason or None
+        return None
+
+
 def _trial_runner() -> Callable[[bytes], bytes]:
     """An inner function travels as code. So with bytes in and out, the scheduler needs no emo."""
 
-    def trial(packed: bytes) -> bytes:
+    def trial(work: bytes) -> bytes:
         import cloudpickle
 
-        task, job = cloudpickle.loads(packed)
-        return cloudpickle.dumps(task(job))
+        task, job, report = cloudpickle.loads(work)
+        return cloudpickle.dumps(task(job, report))
 
     return trial

@@ -12,6 +12,7 @@ from emo._jobs import Answer, Died, Job, Missing, Stopped
 from emo.errors import EmoError, SimulatorError, StorageError
 from emo.question import Outcome
 from emo.running._blame import PAUSE, LostJobs
+from emo.running._stages import StageQueue
 from emo.running._workers import Workers
 
 _REFILL = 2.0  # seconds between looks at a cluster, which may have grown
@@ -32,6 +33,9 @@ class Dispatcher(Protocol):
     def next_job(self, running: int) -> Job | None:
         """None if no further trial should start now."""
 
+    def after_stage(self, job: Job, answer: Answer) -> str | None:
+        """Store what a job has given so far. Returns a reason to stop it there, if any."""
+
     def judge(self, job: Job, answer: Answer) -> Outcome:
         """What the simulator's answer amounts to."""
 
@@ -48,7 +52,8 @@ class Loop:
     def __init__(self, dispatcher: Dispatcher, workers: Workers) -> None:
         self._dispatcher, self._workers, self._pool = dispatcher, workers, workers.pool
         self._running: dict[int, tuple[Job, Future[Answer]]] = {}  # by trial
-        self._finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[int | None] = queue.SimpleQueue()  # None only wakes
+        self._stages = StageQueue(dispatcher.after_stage, lambda: self._finished.put(None))
         self._losses = LostJobs(workers.are_local, has_results=dispatcher.tally()[0] > 0)
         self._fault: SimulatorError | None = None  # raised once the running jobs have ended
 
@@ -58,8 +63,7 @@ class Loop:
             for job in self._dispatcher.under_way():
                 self._start(job)
             while self._fill() and not self._is_leaving():
-                if (trial := self._next_finished()) is not None:
-                    self._collect(trial)
+                self._collect(self._next_finished())
                 for _ in range(self._finished.qsize()):  # store all that is in before thinking
                     self._collect(self._finished.get())
         except StorageError:
@@ -69,6 +73,7 @@ class Loop:
             self._abort()
             raise
         finally:
+            self._stages.close()
             self._pool.close()
             if self._workers.program is not None:
                 self._workers.program._end()
@@ -92,6 +97,7 @@ class Loop:
             capacity = self._pool.size()
         while self._fault is None and len(self._running) < capacity and (job := self._next_job()):
             self._start(job)
+            self._stages.serve()
         if not self._running and not self._is_winding_down:
             with self._noting_faults():
                 self._losses.stop_waiting()
@@ -106,12 +112,12 @@ class Loop:
 
     def _start(self, job: Job) -> None:
         with _executor_errors():
-            future = self._pool.submit(job)
+            future = self._pool.submit(job, self._stages)
         self._running[job.trial] = job, future
         future.add_done_callback(lambda _: self._finished.put(job.trial))
 
     def _next_finished(self) -> int | None:
-        """None if it is time to look for free workers instead."""
+        """None if it is time to look for free workers instead, or at a stage."""
         until = time.monotonic() + (PAUSE if self._losses else _REFILL)
         while self._finished.empty():
             if (left := until - time.monotonic()) <= 0:
@@ -122,7 +128,10 @@ class Loop:
                 return self._finished.get(timeout=min(pause, left))
         return self._finished.get()
 
-    def _collect(self, trial: int) -> None:
+    def _collect(self, trial: int | None) -> None:
+        self._stages.serve()
+        if trial is None:
+            return
         job, future = self._running[trial]
         outcome = self._outcome(job, future)
         if outcome is None:
@@ -157,6 +166,7 @@ class Loop:
 
     def _keep_running_results(self) -> None:
         """A program's results wait in its folders; a function's would be lost."""
+        self._stages.close()
         if self._workers.program is None:
             for trial, (job, future) in self._running.items():
                 with suppress(EmoError, Stopped):

@@ -5,14 +5,16 @@ import platform
 import queue
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from emo._jobs import Answer, Died, Job, Missing, Pursuit, Resumable, Stopped, failed
+from emo._jobs import Answer, Died, Job, Missing, Pursuit, Report, Resumable, Stopped, failed
 from emo.errors import InputError, SimulatorError, StorageError
+from emo.running._generators import simulated
+from emo.running._stages import StageQueue
 
 _IDLE_SECONDS = 60  # after which a worker process ends, also when its parent was killed
 
@@ -27,12 +29,12 @@ class Task:
     def __init__(self, simulate: Any) -> None:
         self._simulate, self._packed = simulate, b""
 
-    def __call__(self, job: Job) -> Answer:
+    def __call__(self, job: Job, report: Report | None = None) -> Answer:
         self.unpack()
         started, clock = time.time(), time.monotonic()
-        answer = self._answer(job)
+        answer = self._answer(job, report)
         origin = {"started": started, "seconds": time.monotonic() - clock, "host": platform.node()}
-        return answer if answer.origin else answer._replace(origin=origin)
+        return answer._replace(origin=origin | answer.origin)
 
     def unpack(self) -> None:
         """Import what the simulator needs."""
@@ -44,20 +46,15 @@ class Task:
             except Exception as error:
                 raise Missing.module(error) from None
 
-    def _answer(self, job: Job) -> Answer:
+    def _answer(self, job: Job, report: Report | None) -> Answer:
+        if not isinstance(self._simulate, Resumable):
+            return simulated(self._simulate, job, report)
         try:
-            if isinstance(self._simulate, Resumable):
-                return self._simulate._evaluate(job)
-            return Answer(self._simulate(dict(job.params)))
+            return self._simulate._evaluate(job, report)
         except (Stopped, StorageError):  # no fault of the point
             raise
-        except ModuleNotFoundError as error:
-            raise Missing.module(error) from None
         except SimulatorError as error:
             return failed(error)
-        except (Exception, SystemExit) as error:
-            where = "".join(traceback.format_tb(error.__traceback__)[1:])  # from the simulator down
-            return failed(f"exception: {type(error).__name__}: {error}\n{where}")
 
     def __getstate__(self) -> bytes:
         import cloudpickle
@@ -78,9 +75,9 @@ class Pool:
         """How many jobs should be out now."""
         return self._size
 
-    def submit(self, job: Job) -> Future[Answer]:
+    def submit(self, job: Job, stages: StageQueue) -> Future[Answer]:
         """Start a job. Its future raises Stopped if the job is lost."""
-        return _resolved(Future(), lambda: self._task(job), Exception)
+        return _resolved(Future(), lambda: self._task(job, partial(stages.decide, job)), Exception)
 
     def poll(self, recall: bool) -> float:
         """Look after the jobs, and with `recall` take back those that have not started.
@@ -96,8 +93,8 @@ class Pool:
 class ThreadPool(Pool):
     """A thread for each job."""
 
-    def submit(self, job: Job) -> Future[Answer]:
-        return in_thread(lambda: self._task(job))
+    def submit(self, job: Job, stages: StageQueue) -> Future[Answer]:
+        return in_thread(lambda: self._task(job, partial(stages.ask, job)))
 
 
 class ProcessPool(Pool):
@@ -110,18 +107,18 @@ class ProcessPool(Pool):
         self._started: list[Any] = []
         self._closed = False
 
-    def submit(self, job: Job) -> Future[Answer]:
-        return in_thread(lambda: self._in_process(job))
+    def submit(self, job: Job, stages: StageQueue) -> Future[Answer]:
+        return in_thread(partial(self._in_process, job, stages.connection(job, is_local=True)))
 
     def close(self) -> None:
         self._closed = True
         for worker in list(self._started):
             worker.shutdown(wait=True, kill_workers=True)
 
-    def _in_process(self, job: Job) -> Answer:
+    def _in_process(self, job: Job, report: Report | None) -> Answer:
         worker = self._ready_worker()
         try:
-            answer = worker.submit(self._task, job).result(self._timeout)
+            answer = worker.submit(self._task, job, report).result(self._timeout)
         except TimeoutError:
             worker.shutdown(wait=True, kill_workers=True)
             return failed(f"time-out: still running after {self._timeout:g} s")
@@ -160,9 +157,10 @@ class PollingPool(Pool):
         self._jobs: dict[Future[Answer], tuple[Pursuit, float]] = {}  # with the time of its turn
         self._recalled = False
 
-    def submit(self, job: Job) -> Future[Answer]:
+    def submit(self, job: Job, stages: StageQueue) -> Future[Answer]:
         future: Future[Answer] = Future()
-        self._advance(future, self._program._pursue(job, lambda: self._recalled))
+        report = partial(stages.decide, job)
+        self._advance(future, self._program._pursue(job, lambda: self._recalled, report))
         return future
 
     def poll(self, recall: bool) -> float:
@@ -195,8 +193,9 @@ class ExecutorPool(Pool):
         self._executor = executor
         self._futures: list[Future[Answer]] = []
 
-    def submit(self, job: Job) -> Future[Answer]:
-        future = self._executor.submit(self._task, job)
+    def submit(self, job: Job, stages: StageQueue) -> Future[Answer]:
+        task = partial(self._task, report=stages.connection(job, is_local=False))
+        future = self._executor.submit(task, job)
         if not hasattr(future, "add_done_callback"):
             raise InputError(
                 f"The executor gave a {type(future).__name__} in place of a "

@@ -7,6 +7,13 @@ from typing import TYPE_CHECKING
 
 from emo._lazy import on_first_use
 from emo.search._space_filling import MAX_INITIAL, default_size, fill_gap
+from emo.search._stages import (
+    LimitStopping,
+    ModelStopping,
+    PartialTrial,
+    StageAllocator,
+    broken_limit,
+)
 from emo.search._step import Candidate, Request, Step
 
 if TYPE_CHECKING:
@@ -19,7 +26,13 @@ if TYPE_CHECKING:
     from emo.search._published import EuclideanCriterion, ProbabilityCriterion, RandomStart
     from emo.search._regret import drawn_fronts
     from emo.search._robust import scenarios_of
-    from emo.search._rules import GivenPoints, InitialDesign, Replicate, UnvariedVariable
+    from emo.search._rules import (
+        GivenPoints,
+        InitialDesign,
+        Replicate,
+        SeekFeasibility,
+        UnvariedVariable,
+    )
     from emo.search._search import FullEvaluation, HasAcquisition, Rule, Search, WholeSpace
     from emo.search._trust_region import TrustRegion
 

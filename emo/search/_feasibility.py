@@ -145,13 +145,8 @@ def by_violation(results: ResultTable) -> Ints:
     """The results inside the ranges, by the sum of their ranks in missing each limit."""
     rows = np.flatnonzero(results.done & results.inside)
     order = np.zeros(len(rows))
-    for quantity, low, high, unless in results.question.bands:
-        value = quantity.value(results.columns)
-        slack = np.minimum(
-            np.inf if low is None else value - low.value(results.columns),
-            np.inf if high is None else high.value(results.columns) - value,
-        )
-        slack = np.where(unless.value(results.columns) == 1, np.inf, slack)
+    for band in results.question.bands:
+        slack = band.slack(results.columns)
         misses = np.minimum(np.nan_to_num(slack[rows], nan=-np.inf), 0)
         order += np.sort(misses).searchsorted(misses, "right")
     return rows[np.argsort(-order, kind="stable")]

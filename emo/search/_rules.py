@@ -1,4 +1,4 @@
-"""The points that need no goal: the user's own, the initial design, and replicates."""
+"""The points that need no goal: the user's own, the initial design, and the like."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from emo.errors import Exhausted
+from emo.models import Marginals
+from emo.search._feasibility import Feasibility
 from emo.search._space_filling import default_size, fill_gap
 from emo.search._step import Step
 from emo.space import Params
 
 LEAST_PER_LEVEL = 3  # results of a dearer level, which show whether a cheap one is of use
 _VALUES = 16  # of a variable, of which the farthest is tried
+_LEAST_WHOLE = 3  # results of every output, from which the goal can work
+_CANDIDATES, _PARENTS, _ROUNDS = 512, 16, 4
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,36 @@ class InitialDesign:
                 raise
             point = step.space.domain.sample(1, step.rng)
         return step.space.proposed(point, seen)
+
+
+@dataclass(frozen=True)
+class SeekFeasibility:
+    """While early stages stop nearly every trial, the later ones' outputs have no models.
+
+    So this takes points that are likely to pass the limits which have, far from those that did.
+    """
+
+    design: InitialDesign
+
+    def points(self, step: Step) -> list[Params]:
+        results, domain, rng = step.models.results, step.space.domain, step.rng
+        counts = {name: np.isfinite(y[results.true]).sum() for name, y in results.outputs.items()}
+        few = [name for name, count in counts.items() if count < _LEAST_WHOLE]
+        if not few or not results.stopped.any() or not _is_complete(step, self.design.size(step)):
+            return []
+        bands = [band for band in results.question.bands if not band.quantity.among(few)]
+        if not (limits := [Feasibility(band, step.models) for band in bands]):
+            return []
+        X, logs = domain.sample_unseen(_CANDIDATES, step.seen, rng), np.empty(0)
+        for _ in range(_ROUNDS):
+            parents = X[np.argsort(-logs, kind="stable")[:_PARENTS]].repeat(_PARENTS, axis=0)
+            moved = domain.neighbours(parents, 10 ** rng.uniform(-2, -0.5, len(parents)), rng)
+            X = np.vstack([X, domain.admissible(moved, step.seen)])
+            marginals = Marginals(step.models, X)
+            logs = np.sum([limit.log(marginals, False)[..., 0].mean(axis=1) for limit in limits], 0)
+        X, through = X[logs >= logs.max() - 0.2], results.points[~results.stopped]
+        room = cdist(X, np.vstack([through, step.pending])).min(axis=1, initial=np.inf)
+        return step.space.proposed(X[[room.argmax()]], step.seen)
 
 
 class UnvariedVariable:

@@ -10,6 +10,7 @@ from typing import Protocol, runtime_checkable
 from emo._threads import one_blas_thread
 from emo.errors import Exhausted
 from emo.search._acquisition import Acquisition
+from emo.search._stages import StageAllocator
 from emo.search._step import Candidate, Step
 from emo.space import Params
 
@@ -57,6 +58,7 @@ class Search:
     region: SearchRegion
     goal: Goal
     allocator: Allocator
+    stages: StageAllocator  # which is asked while a trial runs
 
     @one_blas_thread()
     def propose(self, step: Step, count: int) -> list[Params]:

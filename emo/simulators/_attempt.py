@@ -23,8 +23,10 @@ from emo.errors import InputError
 from emo.simulators import _supervisor
 from emo.simulators._supervisor import (
     ENDING,
+    HALT,
     HEARTBEAT,
     RECORD,
+    SEEN,
     SOLVER,
     START,
     WRITTEN_OFF,
@@ -110,6 +112,11 @@ class Attempt:
         return self.ending.get("kind") not in (None, "stopped")
 
     @property
+    def is_halted(self) -> bool:
+        """Whether emo has ended it early, so that its last stages are still to run."""
+        return self.ending.get("kind") == "halted"
+
+    @property
     def is_queued(self) -> bool:
         """Whether it is a batch job."""
         return "queue" in self.record
@@ -159,13 +166,12 @@ class Attempt:
         """One of emo's own files in the folder; empty if it is not there."""
         return read_whole(self.folder / name)
 
-    def seal(self, job: Job, steps: list[dict[str, Any]], setup: dict[str, str]) -> dict[str, Any]:
-        """Note which files are inputs, and return the record that is to be written."""
+    def seal(self, job: Job, setup: dict[str, str]) -> dict[str, Any]:
+        """Note which files are inputs, and return the start of the record that is to be written."""
         placed = [Path(top, name) for top, _, names in os.walk(self.folder) for name in names]
         stamps = {path.relative_to(self.folder).as_posix(): stamp(path) for path in placed}
         write_whole(self.folder / _PLACED, stamps)
-        commands = [step["command"] for step in steps]
-        return {"job": _job_record(job), "commands": commands, "setup": setup}
+        return {"job": _job_record(job), "setup": setup}
 
     def start(self, record: dict[str, Any], orders: dict[str, Any]) -> None:
         """Start the supervisor on this machine, out of reach of the signals that emo gets."""
@@ -192,6 +198,12 @@ class Attempt:
             yield next(waits)
         if child and -child.returncode in (signal.SIGTERM, signal.SIGINT) and not self.ending:
             write_whole(self.folder / ENDING, {"kind": "stopped"})  # before it could listen
+
+    def decide(self, stages: int, reason: str | None) -> None:
+        """Tell the supervisor that so many stages were read, and any reason to halt."""
+        if reason is not None:
+            write_whole(self.folder / HALT, {"reason": reason})
+        write_whole(self.folder / SEEN, {"stages": stages})
 
     def write_off(self, loss: Stopped | None = None) -> None:
         """Give the attempt up. One that emo itself has ended is no loss."""

@@ -13,14 +13,22 @@ from emo.errors import InputError
 from emo.simulators._templates import Deck
 
 _LARGE = 2**25  # bytes of an input, above which sizes and times stand in for its content
+CASE = "{case}"  # in the name of a file, or in a pattern
 
 
 class InputFiles:
     """Copies, links and filled templates. Sources are relative to `here`, and checked at once."""
 
     def __init__(
-        self, here: Path, copy: Any, link: Any, templates: Mapping[str, Any], delimiters: Any
+        self,
+        here: Path,
+        copy: Any,
+        link: Any,
+        templates: Mapping[str, Any],
+        delimiters: Any,
+        cases: Sequence[str] = (),
     ) -> None:
+        self._cases, self._by_case = cases, set[str]()
         marks = as_strings("delimiters", delimiters)
         if len(marks) != 2 or not all(marks):
             raise InputError(
@@ -58,15 +66,22 @@ class InputFiles:
         The templates are read here, at the start of a run, so that no trial meets half an edit.
         """
         self._decks = {name: Deck(deck.source, self.marks) for name, deck in self._decks.items()}
-        return set().union(*(deck.check(example) for deck in self._decks.values()))
+        example = {**example, "case": self._cases[0]} if self._cases else example
+        used = {name: deck.check(example) for name, deck in self._decks.items()}
+        self._by_case = {n for n in used if self._cases and (CASE in n or "case" in used[n])}
+        return set().union(*used.values())
 
     def provides(self, name: str) -> bool:
         """Whether the attempt's folder starts with this file."""
         sources = (*self._copies, *self._links)
-        return Path(name).as_posix() in self._decks or any(_holds(s, name) for s in sources)
+        targets = {
+            with_case(target, case) for target in self._decks for case in (None, *self._cases)
+        }
+        return Path(name).as_posix() in targets or any(_holds(s, name) for s in sources)
 
     def doubts(self, values: Mapping[str, Any]) -> list[str]:
         """Sentences on the numbers that a solver may misread in the filled templates."""
+        values = {**values, "case": self._cases[0]} if self._cases else values
         return [doubt for deck in self._decks.values() for doubt in deck.doubts(values)]
 
     def digests(self, scripts: Iterable[Path], as_loaded: bool) -> dict[str, str]:
@@ -94,7 +109,17 @@ class InputFiles:
             if (folder / output).is_file():
                 (folder / output).unlink()
         for target, deck in self._decks.items():
-            deck.write(folder / target, values)
+            if target not in self._by_case:
+                deck.write(folder / target, values)
+
+    def place_case(self, folder: Path, case: str, values: Mapping[str, Any]) -> dict[str, str]:
+        """Fill one case's templates, out of the way. Returns where each lies, by its target."""
+        places = {}
+        for number, target in enumerate(sorted(self._by_case)):
+            name = inside_folder("A template's target", with_case(target, case))
+            places[name] = f".emo-cases/{self._cases.index(case)}-{number}"
+            self._decks[target].write(folder / places[name], values)
+        return places
 
     def _refuse_through_links(self, *targets: str) -> None:
         for target in targets:
@@ -103,6 +128,11 @@ class InputFiles:
                     f"Writing {shown(target)} would change the original behind a link. "
                     "Copy that input instead."
                 )
+
+
+def with_case(text: str, case: str | None) -> str:
+    """With the case in its placeholder."""
+    return text.replace(CASE, case) if case else text
 
 
 def as_strings(name: str, given: Any) -> list[str]:

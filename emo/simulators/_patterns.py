@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 from emo._checks import about, as_count, as_flag, check_option, shown
 from emo.errors import InputError
+from emo.formulas import Cases, in_case, parts_of
 from emo.simulators._columns import check_whole, column_of
 from emo.simulators._curves import curve_of
-from emo.simulators._inputs import as_table, as_text, inside_folder
+from emo.simulators._inputs import CASE, as_table, as_text, inside_folder, with_case
 from emo.simulators._logs import Log, Match, clipped
 from emo.simulators._numbers import (
     SUFFIXES,
@@ -96,6 +97,26 @@ class ParsedOutputs(NamedTuple):
     problems: dict[str, InputError]  # by output; a results file that no output needs is ""
 
 
+class FailureSigns:
+    """The user's `fail_if`."""
+
+    def __init__(self, given: Any) -> None:
+        with about("fail_if"):
+            each = given if isinstance(given, list | tuple) else [given]
+            self._signs = [sign for item in each for sign in _signs(item)]
+        self.files = [file for file, _ in self._signs]
+
+    def check(self, files: Files, case: str | None = None) -> None:
+        """Raises ReportedFailure at a match."""
+        for file, regex in self._signs:
+            with suppress(MissingValue):
+                log = _opened(files, with_case(file, case), re.findall(r"\w+", regex.pattern))
+                for match in log.matches(regex):
+                    line = match.line()
+                    words = line.text.strip() or match.found[0].strip()
+                    raise ReportedFailure(clipped(words), line)
+
+
 class OutputReader:
     """Reads an attempt's outputs. The arguments are the user's, and are checked at once."""
 
@@ -109,43 +130,82 @@ class OutputReader:
         for name, given in patterns.items():
             with about(f"Pattern of {shown(name)}"):
                 self.patterns[name] = Pattern(name, given, self.results)
-        with about("fail_if"):
-            signs = fail_if if isinstance(fail_if, list | tuple) else [fail_if]
-            self._signs = [sign for given in signs for sign in _signs(given)]
+        self._given = {
+            n: {"regex": p} if isinstance(p, str) else dict(p) for n, p in patterns.items()
+        }
+        self._signs = FailureSigns(fail_if)
         if suffixes is not None:
             check_option("suffixes", suffixes, SUFFIXES)
         self._suffixes = suffixes
 
-    @property
-    def files(self) -> list[str]:
-        """Every file that is read."""
-        named = [pattern.file for pattern in self.patterns.values()]
-        return list(dict.fromkeys([self.results, *named, *(file for file, _ in self._signs)]))
+    def files(self, cases: Sequence[str | None] = ()) -> list[str]:
+        """Every file that is read, in any of these cases."""
+        named = [self.results, *(p.file for p in self.patterns.values()), *self._signs.files]
+        return list(dict.fromkeys(with_case(f, case) for f in named for case in cases or [None]))
+
+    def is_optional(self, name: str, cases: Cases) -> bool:
+        """Whether the output may be absent."""
+        pattern = self.patterns.get(name) or self.patterns.get(parts_of(cases).get(name, "  ")[0])
+        return pattern is not None and pattern.optional
+
+    def tells_cases_apart(self, name: str) -> bool:
+        """Whether an output's cases can be read from what a single run writes."""
+        return name not in self._given or CASE in repr(self._given[name])
 
     def read(
-        self, files: Files, needed: Sequence[str], curves: Sequence[str] = ()
+        self,
+        files: Files,
+        needed: Sequence[str],
+        curves: Sequence[str] = (),
+        cases: Mapping[str, tuple[str, ...]] = {},
+        case: str | None = None,
     ) -> ParsedOutputs:
-        """Raises ReportedFailure if the solver says that it failed."""
-        self._check_fail_if(files)
-        plain = {name: Pattern(name, {}, self.results) for name in needed}
-        patterns = list((plain | self.patterns).values())
+        """What a run has written, which may be that of one case.
+
+        Raises ReportedFailure if the solver says that it failed.
+        """
+        self._signs.check(files, case)
+        results, parts = with_case(self.results, case), parts_of(cases)
+        specs = self._specs(needed, cases, case)
+        found = self._read(files, results, specs, curves)
+        # In the run of one case, an output may go by its plain name.
+        lacking = [n for n in parts if isinstance(found.problems.get(n), MissingValue)]
+        if again := {n: {"key": parts[n][0]} for n in lacking if case and not specs[n]}:
+            more = self._read(files, results, again, ())
+            found.readings.update({n: more.readings[n] for n in again if n in more.readings})
+            for name in again:
+                del found.problems[name]
+            found.problems.update({n: more.problems[n] for n in again if n in more.problems})
+        for name in cases:
+            found.readings.pop(name, None)
+        return found
+
+    def _specs(
+        self, needed: Sequence[str], cases: Cases, case: str | None
+    ) -> dict[str, dict[str, Any]]:
+        """The patterns' keys, for each output that this run may give."""
+        parts, specs = parts_of(cases), {name: dict[str, Any]() for name in needed}
+        for name, given in self._given.items():
+            if name not in cases:
+                specs |= {name: _filled(given, case)} if case or CASE not in repr(given) else {}
+            elif case or self.tells_cases_apart(name):
+                key = {"key": name} if self.patterns[name].is_by_name else {}
+                own = (c for c in cases[name] if in_case(name, c) not in self._given)
+                specs |= {in_case(name, c): key | _filled(given, c) for c in own}
+        return {n: s for n, s in specs.items() if not case or n not in parts or parts[n][1] == case}
+
+    def _read(
+        self, files: Files, results: str, specs: Mapping[str, Any], curves: Sequence[str]
+    ) -> ParsedOutputs:
+        patterns = [Pattern(name, spec, results) for name, spec in specs.items()]
         found = ParsedOutputs({}, {})
-        for file in dict.fromkeys([self.results, *(p.file for p in patterns if p.is_by_name)]):
-            self._read_by_name(files, file, patterns, curves, found)
+        for file in dict.fromkeys([results, *(p.file for p in patterns if p.is_by_name)]):
+            self._read_by_name(files, file, patterns, curves, found, with_extras=file == results)
         for pattern in patterns:
             if not pattern.is_by_name:
                 opened = partial(_opened, files, pattern.file, pattern.words)
                 _note(found, pattern, lambda: pattern.read(opened(), self._suffixes))  # noqa: B023
         return found
-
-    def _check_fail_if(self, files: Files) -> None:
-        for file, regex in self._signs:
-            with suppress(MissingValue):
-                log = _opened(files, file, re.findall(r"\w+", regex.pattern))
-                for match in log.matches(regex):
-                    line = match.line()
-                    words = line.text.strip() or match.found[0].strip()
-                    raise ReportedFailure(clipped(words), line)
 
     def _read_by_name(
         self,
@@ -154,6 +214,7 @@ class OutputReader:
         every: list[Pattern],
         curves: Sequence[str],
         found: ParsedOutputs,
+        with_extras: bool,
     ) -> None:
         patterns = [pattern for pattern in every if pattern.is_by_name and pattern.file == file]
         keys = [pattern.key for pattern in patterns]
@@ -169,9 +230,19 @@ class OutputReader:
         for p in patterns:
             read = partial(outputs.read, p.name, p.key, p.take)
             _note(found, p, partial(outputs.curve, p.key) if p.name in curves else read)
-        if file == self.results:
+        if with_extras:
             names = {pattern.name for pattern in every}
             found.readings.update({k: v for k, v in outputs.extras().items() if k not in names})
+
+
+def _filled(given: Mapping[str, Any], case: str | None) -> dict[str, Any]:
+    """A pattern's keys in one case, whose name stays plain text in a regex."""
+    return {
+        key: with_case(text, case and re.escape(case) if key == "regex" else case)
+        if isinstance(text, str)
+        else text
+        for key, text in given.items()
+    }
 
 
 def _as_column(key: str, given: Any) -> str | int | None:

@@ -13,15 +13,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from emo._checks import as_seconds, listed
-from emo._jobs import Answer, Job, Pursuit, Resumable, Stopped
+from emo._checks import as_seconds, listed, shown
+from emo._jobs import Answer, Job, Pursuit, Report, Resumable, Stopped
 from emo.errors import InputError, SimulatorError, StorageError
+from emo.formulas import in_case
+from emo.question import nested
 from emo.simulators._attempt import Attempt
 from emo.simulators._batch import BatchJob, cancelling
-from emo.simulators._inputs import InputFiles
+from emo.simulators._inputs import InputFiles, with_case
 from emo.simulators._patterns import OutputReader
 from emo.simulators._queue import Queue
-from emo.simulators._steps import CommandSteps
+from emo.simulators._stages import carry_over, finished_stages
+from emo.simulators._steps import CommandSteps, Stage
 from emo.simulators._supervisor import STDERR, STDOUT
 from emo.simulators._system import LOG
 from emo.simulators._verdict import Verdict
@@ -30,6 +33,7 @@ _PARAMS = "params.json"
 _BUILT_IN = ("params", "results", "here", "python", "folder", "id")
 _FULL_DISK = 2**20  # free bytes
 _STOP_PATIENCE = 4.0  # seconds, beyond the grace
+_PATIENCE = 30.0  # seconds for which a stage waits to hear whether the next is wanted
 _LATE_PAUSE = 1.0  # seconds between looks for a file that is late
 _FORMULA_DIGITS = 12  # drops the noise of arithmetic, and fits a field of 20 characters
 _WARNING = threading.Lock()
@@ -66,7 +70,9 @@ class Program(Resumable):
         group), ``column`` and ``key``; and perhaps ``after``, ``take`` and ``optional``.
     steps : list of dicts
         Several programs to run in turn, in place of `command`. Each has its ``command`` and perhaps
-        ``stdin``, ``env`` and ``exit_codes``. They share the folder and the time-out.
+        ``stdin``, ``env`` and ``exit_codes``. They share the folder and the time-out. Each is a
+        stage, and may have a ``name``, a ``timeout`` and a ``fail_if`` of its own. An ``optional``
+        one may fail. One with ``cases`` runs once for each, with the placeholder ``{case}``.
     stdin : path, optional
         The file that the program reads as its standard input.
     env : dict
@@ -113,33 +119,36 @@ class Program(Resumable):
         self._steps = CommandSteps(self._here, steps, {"command": command, "stdin": stdin}, shared)
         self._timeout = None if timeout is None else as_seconds("timeout", timeout)
         self._grace = 0.0 if grace == 0 else as_seconds("grace", grace)
-        self._inputs = InputFiles(self._here, copy, link, templates or {}, delimiters)
+        self._inputs = InputFiles(
+            self._here, copy, link, templates or {}, delimiters, self._steps.cases
+        )
         signs = [] if fail_if is None else fail_if
         self._reader = OutputReader(results, patterns or {}, signs, suffixes)
         self._queue = None if queue is None else Queue(queue)
         self._is_queued = queue is not None
-        self._outputs = [STDOUT, STDERR, *self._reader.files]
+        self._files = self._reader.files(self._steps.cases)
+        self._outputs = [STDOUT, STDERR, *self._files]
         # A stale copy would pass for a result, and through a link the solver would overwrite it.
         self._inputs.refuse(_PARAMS, *self._outputs, *[LOG] * self._is_queued)
         self._has_warned = False
 
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Run once, outside any study, and return every output found."""
-        answer = self._once(dict(params), ())
+        """Run once, outside any study, and return every output found.
+
+        One that differs between the cases is a dict.
+        """
+        answer = self._once(Job("", 0, 0, dict(params), ()))
         if answer.failed:
             raise SimulatorError(answer.reason)
-        return answer.values
+        cases = self._steps.cases
+        names = {n.removesuffix(in_case("", c)) for n in answer.values for c in cases}
+        return nested(dict.fromkeys(names - {*answer.values}, cases), answer.values)
 
-    def _once(
-        self,
-        params: dict[str, Any],
-        outputs: tuple[str, ...],
-        number: int = 0,
-        known: Mapping[str, Any] = {},
-        curves: tuple[str, ...] = (),
-    ) -> Answer:
-        job = Job(uuid.uuid4().hex, number, 0, params, outputs, known, curves)
-        self._begin(job.study, {**known, **params})
+    def _once(self, job: Job) -> Answer:
+        """Every stage, apart from any study."""
+        job = job._replace(study=uuid.uuid4().hex)
+        self._check_cases(job.cases)
+        self._begin(job.study, {**job.known, **job.params})
         try:
             return self._evaluate(job)
         except Stopped as loss:
@@ -152,11 +161,22 @@ class Program(Resumable):
         finally:
             self._end()
 
+    def _check_cases(self, cases: Mapping[str, Sequence[str]]) -> None:
+        for name, own in cases.items():
+            unrun = [case for case in own if case not in self._steps.cases]
+            unread = [case for case in unrun if in_case(name, case) not in self._reader.patterns]
+            if unread and not self._reader.tells_cases_apart(name):
+                raise InputError(
+                    f"{shown(name)} has the case {listed(unread)}, which no step runs. List it "
+                    "under a step's cases, or put {case} into the pattern."
+                )
+
     def _check(self, example: dict[str, Any]) -> set[str]:
         """Refuse a placeholder that is unknown, ambiguous, or in a format that does not fit."""
         values = self._values(self._root, 0, example)
         used = self._steps.check(values, self._inputs) | self._inputs.check(values)
-        if clash := sorted(used & set(example) & set(_BUILT_IN)):
+        built_in = {*_BUILT_IN, *["case"] * bool(self._steps.cases)}
+        if clash := sorted(used & set(example) & built_in):
             raise InputError(
                 f"{listed(clash)} is both a variable and built in. Rename the variable."
             )
@@ -174,26 +194,30 @@ class Program(Resumable):
 
     def _is_under_way(self, job: Job) -> bool:
         attempts = [a for a in Attempt.earlier(self._root, job) if not a.is_written_off]
+        attempts = [a for a in attempts if not (a.is_halted and job.is_resumed)]
         return any(a.is_queued or a.is_finished or a.is_running() for a in attempts)
 
-    def _pursue(self, job: Job, is_recalled: Callable[[], bool]) -> Pursuit:
+    def _pursue(self, job: Job, is_recalled: Callable[[], bool], report: Report | None) -> Pursuit:
         try:
-            for attempt in Attempt.earlier(self._root, job):
-                if not attempt.is_written_off:
-                    yield from self._follow(attempt, is_recalled)
+            for attempt in (earlier := Attempt.earlier(self._root, job)):
+                if not attempt.is_written_off and not (attempt.is_halted and job.is_resumed):
+                    verdict = Verdict(attempt, job, self._steps, self._reader)
+                    yield from self._follow(attempt, verdict, is_recalled, report)
                     # A local one that died unseen went down with its machine, or with emo.
                     if attempt.is_finished or attempt.is_queued:
-                        return (yield from self._collect(attempt, job))
+                        return (yield from self._collect(attempt, verdict, job))
             if is_recalled() or self._stop_file(job.study).exists():
                 raise Stopped("the run is ending")
             attempt = Attempt.fresh(self._root, job.trial)
+            waits = job.is_watched and (job.may_stop or not self._steps.are_plain)
             try:
-                self._start(attempt, job)
+                self._start(attempt, job, earlier[-1] if earlier else None, waits)
             except InputError as error:
                 reason = f"could not start: {error}\nFolder: {attempt.folder}"
                 return Answer({}, True, reason, attempt.origin() | {"setup": self._setup()}, {})
-            yield from self._follow(attempt, is_recalled)
-            return (yield from self._collect(attempt, job))
+            verdict = Verdict(attempt, job, self._steps, self._reader)
+            yield from self._follow(attempt, verdict, is_recalled, report)
+            return (yield from self._collect(attempt, verdict, job))
         except OSError as error:
             raise self._unwritable(error) from None
 
@@ -222,7 +246,7 @@ class Program(Resumable):
             # A study restored from a backup gives its ids to other points.
             params, wanted = attempt.job["params"], json.loads(json.dumps(job.params))
             if attempt.is_finished and all(params.get(n, v) == v for n, v in wanted.items()):
-                return Verdict(attempt, self._steps, self._reader).answer(job.outputs, job.curves)
+                return Verdict(attempt, job, self._steps, self._reader).answer()
         return None
 
     def _discard(self, study: str, trial: int) -> None:
@@ -234,55 +258,94 @@ class Program(Resumable):
     def _stop_file(self, study: str) -> Path:
         return self._root / f".stop-{study}"
 
-    def _values(self, folder: Path, trial: int, given: Mapping[str, Any]) -> dict[str, Any]:
-        paths = folder / _PARAMS, folder / self._reader.results, self._here, sys.executable, folder
-        return dict(zip(_BUILT_IN, [*map(str, paths), trial], strict=True)) | dict(given)
+    def _values(
+        self, folder: Path, trial: int, given: Mapping[str, Any], case: str | None = None
+    ) -> dict[str, Any]:
+        results = folder / with_case(self._reader.results, case)
+        paths = folder / _PARAMS, results, self._here, sys.executable, folder
+        built_in = dict(zip(_BUILT_IN, [*map(str, paths), trial], strict=True))
+        return built_in | dict(given) | ({"case": case} if case else {})
 
-    def _start(self, attempt: Attempt, job: Job) -> None:
-        """Fill the folder, and hand it to a supervisor here or make it ready for the queue."""
+    def _start(self, attempt: Attempt, job: Job, earlier: Attempt | None, waits: bool) -> None:
+        """Fill the folder, and hand it to a supervisor here or make it ready for the queue.
+
+        It goes on after the finished stages of the `earlier` attempt, if the set-up is the same.
+        """
         known = {
             name: float(f"{value:.{_FORMULA_DIGITS}g}") if isinstance(value, float) else value
             for name, value in job.known.items()
         }
-        values = self._values(attempt.folder, job.trial, known | job.params)
-        setup = self._setup(as_loaded=True)
-        self._inputs.place(attempt.folder, values, self._reader.files)
-        (attempt.folder / _PARAMS).write_text(json.dumps(job.params, indent=2))
+        folder, given = attempt.folder, known | job.params
+        values, setup = self._values(folder, job.trial, given), self._setup(as_loaded=True)
+        self._inputs.place(folder, values, self._files)
+        (folder / _PARAMS).write_text(json.dumps(job.params, indent=2))
         with _WARNING:
             if not self._has_warned and (doubts := self._inputs.doubts(values)):
                 self._has_warned = True
                 warnings.warn(doubts[0], stacklevel=1)
-        steps = self._steps.orders(values, attempt.folder, elsewhere=self._is_queued)
-        paths = {"folder": str(attempt.folder), "stop": str(self._stop_file(job.study))}
-        watch = paths | {"timeout": self._timeout, "grace": self._grace}
-        orders = {"steps": steps, "watch": watch, "outputs": self._outputs}
-        record = attempt.seal(job, steps, setup)
+        plan, record = self._steps.stages(job.order), attempt.seal(job, setup)
+        if earlier is not None and earlier.record.get("setup") == setup:
+            finished = finished_stages(earlier)
+            resumed = self._steps.stages([*(s.case for s in finished if s.case), *job.order])
+            if finished and resumed[: len(finished)] == finished:
+                plan = resumed
+                carry_over(earlier, len(finished), folder)
+        is_staged = len(plan) > 1 or not self._steps.are_plain
+        stages = [self._orders(stage, folder, job.trial, given, is_staged) for stage in plan]
+        if self._steps.are_plain and is_staged:
+            stages[-1]["keep"] = []  # no later step overwrites anything
+        record["commands"] = [step["command"] for stage in stages for step in stage["steps"]]
+        record |= {"stages": plan, "steps": plan[-1].steps[-1] + 1} if is_staged else {}
+        watch = {"folder": str(folder), "stop": str(self._stop_file(job.study))}
+        limits = {"timeout": self._timeout, "grace": self._grace, "patience": _PATIENCE * waits}
+        orders = {"stages": stages, "watch": watch | limits, "outputs": self._outputs}
         if self._queue is not None and self._is_queued:
             BatchJob.prepare(attempt, self._queue, record, orders, self._here)
         else:
             attempt.start(record, orders)
+
+    def _orders(
+        self, stage: Stage, folder: Path, trial: int, given: Mapping[str, Any], is_staged: bool
+    ) -> dict[str, Any]:
+        """What the supervisor needs for one stage."""
+        values = self._values(folder, trial, given, stage.case)
+        signs = [with_case(f, stage.case) for each in self._steps.signs(stage) for f in each.files]
+        return {
+            "steps": self._steps.orders(stage, values, folder, elsewhere=self._is_queued),
+            "optional": stage.optional,
+            "place": self._inputs.place_case(folder, stage.case, values) if stage.case else {},
+            "keep": [*self._outputs, *signs] if is_staged else None,
+            "keep_failed": not self._steps.are_plain,
+        }
 
     def _batch_job(self, attempt: Attempt) -> BatchJob:
         """An earlier run's job is followed even if the queue has since been taken out."""
         self._queue = self._queue or Queue(attempt.record["queue"])
         return BatchJob(attempt, self._queue)
 
-    def _follow(self, attempt: Attempt, is_recalled: Callable[[], bool]) -> Iterator[float]:
+    def _follow(
+        self,
+        attempt: Attempt,
+        verdict: Verdict,
+        is_recalled: Callable[[], bool],
+        report: Report | None,
+    ) -> Iterator[float]:
+        pauses = attempt.follow()
         if attempt.is_queued:
-            yield from self._batch_job(attempt).follow(lambda: is_recalled() or not self._is_queued)
-        else:
-            yield from attempt.follow()
+            pauses = self._batch_job(attempt).follow(lambda: is_recalled() or not self._is_queued)
+        for pause in pauses:
+            verdict.pass_on_stages(report)
+            yield pause
         attempt.end_orphan(self._grace)
 
-    def _collect(self, attempt: Attempt, job: Job) -> Pursuit:
+    def _collect(self, attempt: Attempt, verdict: Verdict, job: Job) -> Pursuit:
         """The answer, unless the folder, the disk or the machinery is to blame for a bad one."""
         batch = self._batch_job(attempt) if attempt.is_queued else None
         try:
             while batch and batch.files_are_late():
                 yield _LATE_PAUSE
             while True:
-                verdict = Verdict(attempt, self._steps, self._reader)
-                answer = verdict.answer(job.outputs, job.curves)
+                answer = verdict.answer()
                 is_unreadable = (answer.reason or "").startswith("unreadable result")
                 if not (is_unreadable and batch and batch.files_may_be_late()):
                     break

@@ -1,18 +1,20 @@
-"""The commands of an attempt, each with its standard input, environment and exit codes."""
+"""The commands of an attempt, each with its input and exit codes, and the stages that they make."""
 
 import json
 import os
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from emo._checks import about, is_number, shown
+from emo._checks import about, as_caption, as_flag, as_seconds, is_number, listed, shown
 from emo.errors import InputError
+from emo.question import as_cases
 from emo.simulators._inputs import InputFiles, as_strings, as_table, as_text, digest
+from emo.simulators._patterns import FailureSigns
 from emo.simulators._templates import Template
 
 _BRACES = ("{", "}")
@@ -22,13 +24,31 @@ _SCRIPTS = (
     *(".jou", ".wbjn", ".mac", ".inp", ".cir", ".in", ".ipynb"),
 )
 _PEEK = 2**20  # bytes of a standard input that are searched for placeholders
+_OF_STAGES = ("name", "cases", "optional", "timeout", "fail_if")
+
+
+class Stage(NamedTuple):
+    """Steps after which results are read: one, or one case of several in a row with these cases."""
+
+    name: str
+    steps: list[int]
+    case: str | None = None
+    optional: bool = False
 
 
 class CommandStep:
     """One command. `shared` holds the `env` and the `exit_codes` that all steps have."""
 
     def __init__(self, given: Any, shared: Mapping[str, Any]) -> None:
-        keys = as_table(given, ("command", "stdin", "env", "exit_codes"))
+        keys = as_table(given, ("command", "stdin", "env", "exit_codes", *_OF_STAGES))
+        self.is_plain = not keys.keys() & {*_OF_STAGES}
+        self.name, self.cases = (
+            as_caption("name", keys.get("name", "")),
+            as_cases(keys.get("cases", [])),
+        )
+        self.optional = as_flag("optional", keys.get("optional", False))
+        self._timeout = as_seconds("timeout", keys["timeout"]) if "timeout" in keys else None
+        self.signs = FailureSigns(keys.get("fail_if", []))
         self._words = [Template(w, _BRACES) for w in as_strings("command", keys.get("command", []))]
         if not self._words:
             raise InputError("command is empty. Name the program, then each argument.")
@@ -86,7 +106,18 @@ class CommandStep:
         if stdin and first and not (folder / stdin).exists():
             stdin = str(here / stdin)
         command = [_located(program, folder, here, env.get("PATH"), elsewhere), *arguments]
-        return {"command": command, "stdin": stdin, "env": env, "exit_codes": self.exit_codes}
+        return {
+            "command": command,
+            "stdin": stdin,
+            "env": env,
+            "exit_codes": self.exit_codes,
+            "timeout": self._timeout,
+        }
+
+    @property
+    def program(self) -> str:
+        """Its name, as it was written."""
+        return Path(self._words[0].text).name.strip("{}")
 
     def has_fixed_program(self, variables: Iterable[str], first: bool) -> bool:
         """Whether the program is the same for every point, and no earlier step can have made it."""
@@ -119,7 +150,10 @@ class CommandStep:
 
 
 class CommandSteps:
-    """The steps in order, from a single command or from a list."""
+    """The steps in order, from a single command or from a list.
+
+    They are `plain` if none has a key of a stage. A later one may then well give an output again.
+    """
 
     def __init__(
         self, here: Path, steps: Any, single: dict[str, Any], shared: dict[str, Any]
@@ -141,21 +175,52 @@ class CommandSteps:
         for i, given in enumerate(steps):
             with self._about(i):
                 self._steps.append(CommandStep(given, shared))
+        self.are_plain = all(step.is_plain for step in self._steps)
+        self.cases = tuple(dict.fromkeys(case for step in self._steps for case in step.cases))
+        if len({*(names := [stage.name for stage in self.stages()])}) < len(names):
+            raise InputError(f"The stages {listed(names)} repeat a name. Give each step its own.")
+
+    def stages(self, order: Sequence[str] = ()) -> list[Stage]:
+        """With the cases in this order, and any others after them."""
+        groups: list[list[int]] = []
+        for i, step in enumerate(self._steps):
+            last = self._steps[i - 1]
+            joins = (
+                i
+                and step.cases
+                and ({*step.cases}, step.optional) == ({*last.cases}, last.optional)
+            )
+            groups[len(groups) - bool(joins) :] = [[*(groups[-1] if joins else []), i]]
+        several, found = sum(bool(self._steps[g[0]].cases) for g in groups) > 1, []
+        for group in groups:
+            step = self._steps[group[0]]
+            name = step.name or f"step {group[0] + 1} ({step.program})"
+            cases = sorted(step.cases, key=lambda c: order.index(c) if c in order else len(order))
+            prefix = f"{name}: " * bool(several or step.name)
+            own = [Stage(prefix + case, group, case, step.optional) for case in cases]
+            found += own or [Stage(name, group, None, step.optional)]
+        return found
+
+    def signs(self, stage: Stage) -> list[FailureSigns]:
+        """The `fail_if` of its steps, of which an old attempt may have had more."""
+        return [self._steps[i].signs for i in stage.steps if i < self._count]
 
     def check(self, values: Mapping[str, Any], inputs: InputFiles) -> set[str]:
         """The placeholders used, checked against these values."""
         used: set[str] = set()
         for i, step in enumerate(self._steps):
             with self._about(i):
-                used |= step.check(values)
-                step.check_stdin(values, self._here, inputs, first=i == 0)
+                for case in step.cases or [None]:
+                    own = {**values, "case": case} if case else values
+                    used |= step.check(own)
+                    step.check_stdin(own, self._here, inputs, first=i == 0)
         return used
 
     def orders(
-        self, values: Mapping[str, Any], folder: Path, elsewhere: bool
+        self, stage: Stage, values: Mapping[str, Any], folder: Path, elsewhere: bool
     ) -> list[dict[str, Any]]:
         """What the supervisor needs. If it works `elsewhere`, it searches the PATH there."""
-        steps = enumerate(self._steps)
+        steps = ((i, self._steps[i]) for i in stage.steps)
         return [step.orders(values, folder, self._here, i == 0, elsewhere) for i, step in steps]
 
     def has_fixed_program(self, index: int, variables: Iterable[str]) -> bool:

@@ -4,6 +4,9 @@ This script is a process of its own and uses the standard library only. It outli
 the solver's time limit still holds and its exit code is there for the next run to find. It works
 in the current folder, and reads its orders as JSON from standard input. In a batch job it is given
 the job's id, the orders are in a file, and the interpreter may be a node's own Python 3.9.
+
+The steps come in stages. After each, a checkpoint keeps what it wrote, so that emo can read it at
+any later time and another attempt can go on from there.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ import json
 import math
 import os
 import platform
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,46 +27,99 @@ from typing import Any
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 RECORD, SOLVER, ENDING = ".emo-job.json", ".emo-solver.json", ".emo-ending.json"
 ORDERS, START, WRITTEN_OFF = ".emo-orders.json", ".emo-start.json", ".emo-written-off.json"
+HALT, SEEN, CHECKPOINT = ".emo-halt.json", ".emo-seen.json", ".emo-checkpoint.json"
 HEARTBEAT = 5.0  # seconds between touches of the record, the sign of life for other hosts
 _POLL = 0.1
 _LONGEST_TICK = 2.0  # seconds; a longer gap between two looks means that the job was suspended
+_BACKUP_FILES, _BACKUP_BYTES = 200, 2**22  # of a checkpoint, beside the files that emo reads
 
 
 class Supervisor:
     """Watches until the steps end, time is up, a signal comes, or the file `stop` appears."""
 
     def __init__(
-        self, folder: str, stop: str, timeout: float | None, grace: float, is_batch: bool
+        self,
+        folder: str,
+        stop: str,
+        timeout: float | None,
+        grace: float,
+        patience: float,
+        is_batch: bool,
     ) -> None:
         self._folder, self._stop = Path(folder), Path(stop)
         self._timeout, self._grace, self._is_batch = timeout, grace, is_batch
-        self._cwd = Path.cwd()
+        self._cwd, self._patience, self._parent = Path.cwd(), patience, os.getppid()
         self._tick = self._beat = time.monotonic()
         self._elapsed = 0.0
         self._signals: list[int] = []
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda number, _: self._signals.append(number))
 
-    def run(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
-        """The ending of the last step that ran, with the exit code of each that ended."""
-        codes = []
+    def run(self, stages: list[dict[str, Any]]) -> dict[str, Any]:
+        """The ending of the last step that ran, with the exit code of each that ended.
+
+        The folder may hold the checkpoints of the first stages already.
+        """
         for name in (STDOUT, STDERR):
             Path(name).touch()
-        for step in steps:
-            offsets = {name: _size(name) for name in (STDOUT, STDERR)}
-            ending = self._run_step(step)
-            if ending["kind"] == "exit":
-                codes.append(ending["code"])
-            if ending.get("code") not in step["exit_codes"]:
+        done = checkpoints(Path())
+        ending: dict[str, Any] = {"kind": "exit", "clean": True}
+        codes = [code for each, stage in zip(done, stages) for code in _padded(each, stage)]
+        for number, stage in list(enumerate(stages))[len(done) :]:
+            if number > len(done):
+                self._await_decision(number)
+            ending = self._run_stage(number, stage)
+            is_passed_over = stage["optional"] and ending["kind"] not in ("stopped", "halted")
+            if not ending["clean"] and is_passed_over and not self._is_out_of_time():
+                ending = {"kind": "exit", "clean": True, "codes": _padded(ending, stage)}
+            codes += ending["codes"]
+            if not ending["clean"]:
                 break
         if self._has_moved():  # the paths that the solver was given lead nowhere
-            ending = {"kind": "stopped"}
-        clean = ending.get("code") in step["exit_codes"]
-        return ending | {"codes": codes, "offsets": offsets, "took": self._time(), "clean": clean}
+            ending = {"kind": "stopped", "clean": False}
+        clean = ending["clean"] or ending["kind"] == "halted"
+        return ending | {"codes": codes, "took": self._time(), "clean": clean}
+
+    def _run_stage(self, number: int, stage: dict[str, Any]) -> dict[str, Any]:
+        """Its steps in turn, and then its checkpoint."""
+        for target, source in stage["place"].items():
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+            Path(target).unlink(missing_ok=True)
+            shutil.copy2(source, target)
+        before = _contents() if stage["keep"] is not None else {}
+        start, codes = self._time(), []
+        for step in stage["steps"]:
+            offsets = {name: _size(name) for name in (STDOUT, STDERR)}
+            ending = self._run_step(step)
+            codes += [ending["code"]] if ending["kind"] == "exit" else []
+            if not (clean := ending.get("code") in step["exit_codes"]):
+                break
+        ending |= {"codes": codes, "offsets": offsets, "clean": clean}
+        if stage["keep"] is not None and ending["kind"] not in ("stopped", "halted"):
+            keep = stage["keep"] if clean or stage["optional"] or stage["keep_failed"] else []
+            _checkpoint(number, ending | {"took": self._time() - start}, before, keep)
+        return ending
+
+    def _await_decision(self, finished: int) -> None:
+        """emo reads each stage, and may halt the rest. If it is away, nobody waits for it again."""
+        start = self._time()
+        while self._patience and not self._is_stopped() and not read_whole(Path(HALT)):
+            os.listdir()  # noqa: PTH208 (which refreshes a network file system's cache)
+            if read_whole(Path(SEEN)).get("stages", 0) >= finished:
+                break
+            is_orphan = not self._is_batch and os.getppid() != self._parent
+            if is_orphan or self._time() - start > self._patience:
+                self._patience = 0.0
+            self._show_life()
+            time.sleep(_POLL if self._is_batch else _POLL / 20)
+        self._time()
+        self._elapsed = start
 
     def _run_step(self, step: dict[str, Any]) -> dict[str, Any]:
         if self._is_stopped():
             return {"kind": "stopped"}
+        if Path(HALT).exists():
+            return {"kind": "halted"}
         with ExitStack() as files:
             out, err = (files.enter_context(Path(name).open("ab")) for name in (STDOUT, STDERR))
             try:
@@ -83,11 +140,12 @@ class Supervisor:
                 return {"kind": "unstartable", "error": _cause(error), "missing": missing}
         try:
             write_whole(Path(SOLVER), identity(solver.pid))
-            return self._watch(solver)
+            return self._watch(solver, step["timeout"])
         finally:
             self._end_group(solver)
 
-    def _watch(self, solver: subprocess.Popen[bytes]) -> dict[str, Any]:
+    def _watch(self, solver: subprocess.Popen[bytes], timeout: float | None) -> dict[str, Any]:
+        deadline = self._time() + (timeout or math.inf)
         while not self._is_stopped():
             with suppress(subprocess.TimeoutExpired):
                 if (code := solver.wait(_POLL)) or self._is_batch:
@@ -96,8 +154,12 @@ class Supervisor:
                 if self._signals or (code and self._is_stopped()):
                     break
                 return {"kind": "exit", "code": code}
-            if self._time() >= (self._timeout or math.inf):
+            if self._is_out_of_time():
                 return {"kind": "time-out", "seconds": self._timeout}
+            if self._time() >= deadline:
+                return {"kind": "time-out", "seconds": timeout}
+            if Path(HALT).exists():
+                return {"kind": "halted"}
             self._show_life()
         return {"kind": "stopped"}
 
@@ -106,6 +168,9 @@ class Supervisor:
         now = time.monotonic()
         self._elapsed, self._tick = self._elapsed + min(now - self._tick, _LONGEST_TICK), now
         return self._elapsed
+
+    def _is_out_of_time(self) -> bool:
+        return self._time() >= (self._timeout or math.inf)
 
     def _is_stopped(self) -> bool:
         return bool(self._signals) or self._stop.exists() or self._has_moved()
@@ -180,7 +245,52 @@ def _contents() -> dict[str, list[int]]:
     """The stamps of all that a solver may take for input, with an empty one for a folder."""
     paths = [Path(top, name) for top, folders, files in os.walk(".") for name in folders + files]
     ours = (".emo-", "queue.log")
-    return {str(p): stamp(p) if p.is_file() else [] for p in paths if not str(p).startswith(ours)}
+    own = (path for path in paths if not str(path).startswith(ours))
+    return {path.as_posix(): stamp(path) if path.is_file() else [] for path in own}
+
+
+def checkpoint_folder(folder: Path, number: int) -> Path:
+    """That of an attempt's stage. The numbers count from 0."""
+    return folder / f".emo-stage-{number + 1}"
+
+
+def checkpoints(folder: Path, first: int = 0) -> list[dict[str, Any]]:
+    """How each stage ended, with the stamps of what it `changed` and the sizes of the `kept`."""
+    found: list[dict[str, Any]] = []
+    while entry := read_whole(checkpoint_folder(folder, first + len(found)) / CHECKPOINT):
+        found.append(entry)
+    return found
+
+
+def _checkpoint(
+    number: int, ending: dict[str, Any], before: dict[str, list[int]], keep: list[str]
+) -> None:
+    """Copy the stage's part of both streams, the files that emo reads, and a few small others."""
+    folder, now = checkpoint_folder(Path(), number), _contents()
+    changed = {name: now.get(name) for name in {*before, *now} if before.get(name) != now.get(name)}
+    sizes = {
+        name: now[name][0] for name in changed if now.get(name) and not Path(name).is_symlink()
+    }
+    names, room = [name for name in sizes if name in keep], _BACKUP_BYTES if keep else -1
+    for name in sorted(sizes.keys() - {*keep}, key=sizes.__getitem__)[:_BACKUP_FILES]:
+        names += [name] if (room := room - sizes[name]) >= 0 else []
+    folder.mkdir(exist_ok=True)
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with suppress(PermissionError), Path(name).open("rb") as source:
+            source.seek(before.get(name, [0])[0] if name in (STDOUT, STDERR) else 0)
+            with (folder / name).open("wb") as target:
+                shutil.copyfileobj(source, target)
+                target.flush()
+                os.fsync(target.fileno())
+    _flush_folder()
+    kept = {name: _size(folder / name) for name in names if (folder / name).exists()}
+    write_whole(folder / CHECKPOINT, ending | {"changed": changed, "kept": kept}, durable=True)
+
+
+def _padded(ending: dict[str, Any], stage: dict[str, Any]) -> list[int | None]:
+    """A stage's exit codes. Those of an optional one that failed do not count."""
+    return ending["codes"] if ending["clean"] else [None] * len(stage["steps"])
 
 
 def _claim(job: str) -> bool:
@@ -198,8 +308,9 @@ def _claim(job: str) -> bool:
         return False
     # The queue has started this job again. Nothing of its first start may pass for a result.
     before, now = first["contents"], _contents()
-    if any(now.get(name) != before[name] for name in before):
-        cause = f"job {job} was requeued, and its first start had changed the inputs"
+    if checkpoints(Path()) or any(now.get(name) != before[name] for name in before):
+        did = "finished some stages" if checkpoints(Path()) else "changed the inputs"
+        cause = f"job {job} was requeued, and its first start had {did}"
         write_whole(Path(ENDING), {"kind": "stopped", "cause": cause})
         return False
     Path(ENDING).unlink(missing_ok=True)
@@ -209,7 +320,7 @@ def _claim(job: str) -> bool:
     return True
 
 
-def _size(name: str) -> int:
+def _size(name: str | Path) -> int:
     return Path(name).stat().st_size if Path(name).exists() else 0
 
 
@@ -249,7 +360,7 @@ def main(job: str | None = None) -> None:
     text = sys.stdin.read() if job is None else Path(ORDERS).read_text()
     if text and (job is None or _claim(job)):
         orders = json.loads(text)
-        ending = Supervisor(**orders["watch"], is_batch=job is not None).run(orders["steps"])
+        ending = Supervisor(**orders["watch"], is_batch=job is not None).run(orders["stages"])
         _flush_folder()
         # Another host may see the ending before it sees the files, or all of them.
         sizes = {name: _size(name) for name in orders["outputs"] if Path(name).is_file()}

@@ -1,19 +1,22 @@
 """From the folder of an attempt that has ended to its answer, or to what the machinery did."""
 
 import signal
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from emo._checks import is_number, listed
-from emo._jobs import Answer, Died, Missing, Stopped
+from emo._checks import is_number, listed, shown
+from emo._jobs import Answer, Died, Job, Missing, Report, Stopped
 from emo.errors import InputError
+from emo.question import STAGES
 from emo.simulators._attempt import Attempt
 from emo.simulators._logs import Log, explanation
-from emo.simulators._numbers import ReportedFailure
+from emo.simulators._numbers import MissingValue, ReportedFailure
 from emo.simulators._patterns import OutputReader, ParsedOutputs
-from emo.simulators._steps import CommandSteps
-from emo.simulators._supervisor import STDERR, STDOUT
+from emo.simulators._stages import StageResults
+from emo.simulators._steps import CommandSteps, Stage
+from emo.simulators._supervisor import HALT, STDERR, STDOUT
 
 _MOST_SHOWN = 6  # outputs
 _KILLED = (-9, -15, 137, 143)  # by SIGKILL or SIGTERM, as Python and as a shell report them
@@ -24,29 +27,85 @@ _BY_THE_CLUSTER = ("cancelled", "pre-empted", "lost with its node")
 class Verdict:
     """Judges by the steps and the reader as they are now, whenever the attempt ran."""
 
-    def __init__(self, attempt: Attempt, steps: CommandSteps, reader: OutputReader) -> None:
-        self._attempt, self._steps, self._reader = attempt, steps, reader
-        self._ending, self._commands = attempt.ending, attempt.commands
-        only = [self._ending["code"]] if "code" in self._ending else []  # in older endings
-        self._codes: list[int] = self._ending.get("codes", only)
+    def __init__(
+        self, attempt: Attempt, job: Job, steps: CommandSteps, reader: OutputReader
+    ) -> None:
+        self._attempt, self._job, self._steps, self._reader = attempt, job, steps, reader
+        self._stages = StageResults(attempt, job, steps, reader)
+        self._commands, plan = attempt.commands, self._stages.plan
+        # For each command, which of the user's steps it is, and in which stage.
+        self._places = [(i, stage) for stage in plan for i in stage.steps]
+        self._places = self._places or [(i, Stage("", [i])) for i in range(len(self._commands))]
+        self._step_count = attempt.record.get("steps", len(self._commands))
+        self._ending: dict[str, Any] = {}
+        self._codes: list[int | None] = []
 
-    def answer(self, needed: Sequence[str], curves: Sequence[str] = ()) -> Answer:
+    def pass_on_stages(self, report: Report | None) -> None:
+        """Report those that have ended while the attempt runs, and tell it whether to go on."""
+        stages = self._stages
+        if not stages.update() or len(stages.ended) == len(stages.plan):
+            return
+        if stages.fatal is not None:
+            reason = stages.fatal.failure if stages.fatal.is_reported else None
+        else:
+            reason = report and report(self._so_far())
+        self._attempt.decide(len(stages.ended), reason)
+
+    def answer(self) -> Answer:
         """With None for each needed output that a clean run did not give."""
+        self._ending = self._attempt.ending
+        only = [self._ending["code"]] if "code" in self._ending else []  # in older endings
+        self._codes = self._ending.get("codes", only)
+        self._stages.update()
+        if (fatal := self._stages.fatal) is not None and fatal.is_reported:
+            lines = [f"In the stage {shown(fatal.stage.name)}.", *fatal.lines]
+            return self._failure(str(fatal.failure), lines)
+        if self._attempt.is_halted:
+            return self._so_far()._replace(stopped=self._attempt.read(HALT).get("reason", ""))
         headline, offsets = self._bad_ending(), self._ending.get("offsets", {})
         try:
-            found = self._reader.read(self._attempt.output, needed, curves)
+            found, overwritten = self._found()
         except ReportedFailure as error:
             lines = list(map(str, error.lines))
             if headline:
                 return self._failure(headline, [*lines, *self._explanation(offsets, not lines)])
-            return self._failure(f"reported failure: {error}", lines or self._explanation({}, True))
+            lines = lines or self._explanation({}, True)
+            return self._failure(f"reported failure: {error}", lines, self._before_the_report())
         except InputError as error:  # a file of fail_if, so nothing vouches for the run
-            found = ParsedOutputs({}, {"": error})
+            found, overwritten = ParsedOutputs({}, {"": error}), ()
         if headline:
-            lines = [*self._explanation(offsets, True), *self._exit_code_hint(found, needed)]
+            lines = [*self._explanation(offsets, True), *self._exit_code_hint(found)]
             lines += self._ending.get("log", [])
             return self._failure(headline, lines)
-        return self._clean(found, needed)
+        return self._clean(found)._replace(overwritten=overwritten)
+
+    def _so_far(self) -> Answer:
+        found, entries = self._stages.merged()
+        values = {name: reading.value for name, reading in found.readings.items()}
+        origin = self._attempt.origin() | ({STAGES: entries} if entries else {})
+        return Answer(values, origin=origin, is_tentative=self._steps.are_plain)
+
+    def _found(self) -> tuple[ParsedOutputs, tuple[str, ...]]:
+        """The outputs, and those of them that only an earlier stage's files held.
+
+        The files as they are at the end tell neither cases apart, nor what a failed step wrote.
+        """
+        earlier = self._stages.merged()[0]
+        if any(each.stage.case or each.stage.optional for each in self._stages.ended):
+            return earlier, ()
+        job = self._job
+        found = self._reader.read(self._attempt.output, job.outputs, job.curves, job.cases)
+        lost = [n for n in earlier.readings if n not in found.readings]
+        lost = [n for n in lost if isinstance(found.problems.get(n, MissingValue()), MissingValue)]
+        for name in lost:
+            found.readings[name] = earlier.readings[name]
+            found.problems.pop(name, None)
+        return found, tuple(lost)
+
+    def _before_the_report(self) -> int:
+        """How many stages had ended before the one whose text says that it failed."""
+        ended = self._stages.ended
+        return next((i for i, each in enumerate(ended) if each.is_reported), max(len(ended) - 1, 0))
 
     def loss(self, answer: Answer, variables: Iterable[str]) -> Stopped | None:
         """What became of the job, unless this answer is plainly the point's own."""
@@ -64,7 +123,7 @@ class Verdict:
                 cause = self._ending.get("cause", "its supervisor was told to end")
                 return Stopped(self._reason(cause, self._ending.get("log", [])))
             case {"kind": "unstartable", "missing": True}:
-                if self._steps.has_fixed_program(len(self._codes), variables):
+                if self._steps.has_fixed_program(self._places[len(self._codes)][0], variables):
                     return Missing(reason, answer=answer)
             case {"kind": "exit", "code": code} if reason.startswith("exit code"):
                 if code in _KILLED:
@@ -75,34 +134,44 @@ class Verdict:
             None if "kind" in self._ending else Died(reason.removeprefix("crash: "), answer=answer)
         )
 
-    def _clean(self, found: ParsedOutputs, needed: Sequence[str]) -> Answer:
-        patterns = self._reader.patterns
+    def _clean(self, found: ParsedOutputs) -> Answer:
+        needed = self._job.outputs
+        skipped = [each for each in self._stages.ended if each.failure]
+        problems = {n: p for n, p in found.problems.items() if n in needed or not skipped}
+        if skipped and any(name not in found.readings for name in needed):
+            cause = (
+                f"the optional stage {shown(skipped[0].stage.name)} ended with {skipped[0].failure}"
+            )
+            problems = {name: InputError(cause) for name in needed if name not in found.readings}
         # A pattern that the study does not need may be there to prove that the solver converged.
         failed = bool(needed) and not any(name in found.readings for name in needed)
         failed |= any(
-            name not in needed and not (name in patterns and patterns[name].optional)
-            for name in found.problems
+            name not in needed and not self._reader.is_optional(name, self._job.cases)
+            for name in problems
         )
         reason = None
-        if found.problems or failed:
-            messages = list(dict.fromkeys(map(str, found.problems.values())))
+        if problems or failed:
+            messages = list(dict.fromkeys(map(str, problems.values())))
             first, *others = messages or [f"the solver gave none of {listed(needed)}."]
-            errors = found.problems.values()
-            quotes = [str(line) for error in errors for line in getattr(error, "lines", ())]
+            quotes = [str(line) for e in problems.values() for line in getattr(e, "lines", ())]
             lines = [*others, *quotes, *self._explanation({}, or_tail=not quotes)]
             if failed:
-                return self._failure(f"unreadable result: {first}", lines)
+                return self._failure(f"unreadable result: {first}", lines, trusted=0)
             reason = self._reason(f"unreadable result: {first}", lines)
-        values = dict.fromkeys(needed) | {name: r.value for name, r in found.readings.items()}
+        readings, so_far = {name: r.value for name, r in found.readings.items()}, self._so_far()
+        for last in so_far.origin.get(STAGES, [])[-1:]:
+            news = (n for n, value in readings.items() if so_far.values.get(n) != value)
+            last["outputs"] = list(dict.fromkeys([*last["outputs"], *news]))
         sources = {name: reading.source for name, reading in found.readings.items()}
-        return Answer(values, False, reason, self._attempt.origin(), sources)
+        return Answer(dict.fromkeys(needed) | readings, False, reason, so_far.origin, sources)
 
     def _bad_ending(self) -> str | None:
         count, done = len(self._commands), len(self._codes)
         if ended := self._ended_by_the_queue():
             return ended
         for i, code in enumerate(self._codes):
-            if code not in self._steps.exit_codes(i, count):
+            accepted = self._steps.exit_codes(self._places[i][0], self._step_count)
+            if code is not None and code not in accepted and not self._places[i][1].optional:
                 return f"exit code {code}{_signal_name(code)}{self._step(i)}"
         match self._ending:
             case {"kind": "exit", "code": code} if done < count:
@@ -141,31 +210,36 @@ class Verdict:
     def _step(self, index: int) -> str:
         if len(self._commands) < 2:
             return ""
-        return f" in step {index + 1} ({Path(self._commands[index][0]).name})"
+        (step, stage), program = self._places[index], Path(self._commands[index][0]).name
+        return f" in step {step + 1} ({program})" + f", case {shown(stage.case)}" * bool(stage.case)
 
-    def _exit_code_hint(self, found: ParsedOutputs, needed: Sequence[str]) -> list[str]:
+    def _exit_code_hint(self, found: ParsedOutputs) -> list[str]:
         """Some solvers end with another code than 0 when all is well."""
         numbers = {n: r.value for n, r in found.readings.items() if is_number(r.value)}
-        names = list(needed or numbers)
+        names = list(self._job.outputs or numbers)
         has_exited = self._ending.get("kind") == "exit" and not self._ended_by_the_queue()
         if not has_exited or found.problems or not numbers:
             return []
         values = [f"{name} = {numbers[name]}" for name in names if name in numbers][:_MOST_SHOWN]
-        codes = sorted({0, *self._codes})
+        codes = sorted({0, *filter(None, self._codes)})
         advice = f" If this code means success, set exit_codes = {codes}." * (codes[0] >= 0)
         return [f"A readable result lay there despite the exit code: {', '.join(values)}.{advice}"]
 
     def _explanation(self, offsets: dict[str, int], or_tail: bool) -> list[str]:
         """From both streams, and from the solver's own logs that the user has named."""
         logs = []
-        for name in dict.fromkeys([STDERR, STDOUT, *self._reader.files]):
+        for name in dict.fromkeys([STDERR, STDOUT, *self._reader.files(self._steps.cases)]):
             with suppress(InputError):
                 if not name.endswith(".json") and (path := self._attempt.output(name)):
                     logs.append(Log(path, name))
         return explanation(logs, offsets, or_tail)
 
-    def _failure(self, headline: str, lines: Iterable[str]) -> Answer:
-        return Answer({}, True, self._reason(headline, lines), self._attempt.origin(), {})
+    def _failure(self, headline: str, lines: Iterable[str], trusted: int | None = None) -> Answer:
+        """With the outputs of the stages that ended well, or of only the first `trusted` ones."""
+        ended, nothing = self._stages.ended, ParsedOutputs({}, {})
+        if trusted is not None:
+            ended[trusted:] = [each._replace(found=nothing) for each in ended[trusted:]]
+        return self._so_far()._replace(failed=True, reason=self._reason(headline, lines))
 
     def _reason(self, headline: str, lines: Iterable[str]) -> str:
         return "\n".join([headline, f"Folder: {self._attempt.folder}", *dict.fromkeys(lines)])

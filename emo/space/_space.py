@@ -56,11 +56,14 @@ def as_array(variables: Mapping[str, Variable], params: Params) -> NDArray[Any]:
 
 
 def scope_of(
-    variables: Mapping[str, Variable], formulas: Any = None, series: Mapping[str, CurveSymbol] = {}
+    variables: Mapping[str, Variable],
+    formulas: Any = None,
+    series: Mapping[str, CurveSymbol] = {},
+    cases: Mapping[str, tuple[str, ...]] = {},
 ) -> Scope:
     """What a text may name."""
     symbols = {name: variable._symbol() for name, variable in variables.items()}
-    return Scope(symbols, formulas, series)
+    return Scope(symbols, formulas, series, cases)
 
 
 class Space:
@@ -96,8 +99,11 @@ class Space:
         tied = [c for c in self.constraints if c.condition.equalities or c.condition.at_most]
         self._subspace = Subspace(tied, self._axes, self._blocks, self.numbers) if tied else None
         self._tied = set(self._subspace.movable if self._subspace else ())
-        walls = [c for c in self.constraints if c.condition.sloped]
-        slacks = partial(self._slacks, self.constraints) if self.constraints else None
+        # Where a function is not at hand, its constraints judge the stored trials alone.
+        calls = self._scope.calls
+        self._testable = [c for c in self.constraints if all(calls[n].code for n in c.calls)]
+        walls = [c for c in self._testable if c.condition.sloped]
+        slacks = partial(self._slacks, self._testable) if self._testable else None
         at_walls = partial(self._slacks, walls) if walls else None
         active = partial(self._active, free) if self.conditions else None
         self.domain = Domain(axes, Restrictions(slacks, at_walls, active, self._subspace))
@@ -109,9 +115,10 @@ class Space:
         constraints: Iterable[str],
         formulas: Any = None,
         series: Mapping[str, CurveSymbol] = {},
+        cases: Mapping[str, tuple[str, ...]] = {},
     ) -> "Space":
         """From the user's own arguments."""
-        scope = scope_of(named := as_variables(variables), formulas, series)
+        scope = scope_of(named := as_variables(variables), formulas, series, cases)
         texts = [constraints] if isinstance(constraints, str) else constraints
         return cls(named, [part for text in texts for part in scope.constraints(text)], scope)
 
@@ -220,7 +227,7 @@ class Space:
     def broken(self, params: Params) -> Constraint | None:
         """The first constraint that a point breaks."""
         values = self.filled(params)
-        return next((c for c in self.constraints if not c.holds(values)), None)
+        return next((c for c in self._testable if not c.holds(values)), None)
 
     def check_value(self, name: str, value: Any, outside: bool = False) -> Any:
         """One variable's value in its standard form."""

@@ -158,6 +158,10 @@ class Real(Variable):
             return Interval(self.low, self.high, self.log)
         return Ladder(self.low, self.high, self.step or 1.0, self.log)
 
+    def _symbol(self) -> Symbol:
+        span = (self.low, self.high) if self.low < self.high else None
+        return super()._symbol()._replace(span=span)
+
     def _places(self, value: Any) -> bool:
         return isinstance(value, int | float)
 
@@ -182,6 +186,9 @@ class Integer(Variable):
 
     def _axis(self) -> Axis:
         return Ladder(self.low, self.high, 1, self.log)
+
+    def _symbol(self) -> Symbol:
+        return super()._symbol()._replace(is_whole=True)
 
     def _places(self, value: Any) -> bool:
         return isinstance(value, int | float)

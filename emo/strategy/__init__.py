@@ -3,7 +3,7 @@
 These names are for emo's other packages. Those that are public stand in `emo` itself.
 """
 
-from emo.strategy._emo import CRITERIA, EMO, PARTS, acquisition_of, emo_of
+from emo.strategy._emo import CRITERIA, EMO, PARTS, acquisition_of, emo_of, stage_allocator_of
 from emo.strategy._ga import GA
 from emo.strategy._protocol import Observations, Strategy, proposal
 from emo.strategy._space_filling import SpaceFilling

@@ -160,6 +160,7 @@ class EMO:
         rules: list[search.Rule] = [
             *([search.GivenPoints(self.initial)] if has_points else []),
             *([search.NestedDesign(design)] if chooses_level else []),
+            search.SeekFeasibility(design),
             design,
             search.UnvariedVariable(),
             *([] if question.learns else [search.Replicate()]),
@@ -170,6 +171,7 @@ class EMO:
             region=search.WholeSpace() if is_global else search.TrustRegion(scenarios, improvement),
             goal=search.Learning() if question.learns else improvement,
             allocator=search.FidelityAllocator() if chooses_level else search.FullEvaluation(),
+            stages=search.ModelStopping(),
         )
 
     @property
@@ -241,11 +243,18 @@ def acquisition_of(strategy: Strategy, request: Request) -> "Acquisition":
         raise InputError(
             f"Only emo.EMO has a criterion; this study's strategy is {shown(strategy)}."
         )
-    question = request.dataset.question
+    (question := request.dataset.question).require_functions("The criterion")
     goal = emo._for(question)._parts(request.space, question).goal
     if not isinstance(goal, search.HasAcquisition):
         raise InputError("A study that learns has no criterion of improvement to draw.")
     return goal.acquisition(_first_step(request, None))
+
+
+def stage_allocator_of(strategy: Strategy, question: Question) -> "search.StageAllocator":
+    """A strategy without models has none fitted for this either."""
+    if (emo := emo_of(strategy)) is None:
+        return search.LimitStopping()
+    return emo._for(question, inherited=True)._parts(question.space, question).stages
 
 
 def _first_step(request: Request, state: Any) -> Step:

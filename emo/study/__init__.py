@@ -7,6 +7,7 @@ from emo.study._access import (
     ask_within,
     batch_jobs,
     enqueue_all,
+    for_each,
     preview,
     reread_folders,
     snapshot_of,
@@ -18,7 +19,7 @@ from emo.study._access import (
 )
 from emo.study._activity import Activity, Pending
 from emo.study._definition import Definition
-from emo.study._dispatch import EXPLANATIONS, KEEP, outcome_of
+from emo.study._dispatch import EXPLANATIONS, KEEP
 from emo.study._import import point_in, points_in, typed_values, words
 from emo.study._ledger import MAX_TRIALS
 from emo.study._limits import Limits
@@ -39,5 +40,6 @@ from emo.study._rows import (
     trial_table,
 )
 from emo.study._snapshot import Analysis, Snapshot
+from emo.study._stages import StageHistory, job_for, outcome_of
 from emo.study._study import Study, as_path
 from emo.study._trial import Trial, as_trials, value_of

@@ -1,7 +1,7 @@
 """What the commands and the figures need of a study, and its users do not."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,12 @@ def enqueue_all(study: Study, points: Mapping[str, Any]) -> list[Trial]:
             with about(subject):
                 trials.append(study.enqueue(point))
     return trials
+
+
+def for_each(study: Study, change: Callable[[int], Trial], ids: Iterable[int]) -> list[Trial]:
+    """Make one of the study's changes to all of these trials, or to none."""
+    with study._ledger.session(write=True):
+        return [change(id_) for id_ in dict.fromkeys(ids)]
 
 
 def tell_table(study: Study, data: bytes, **options: Any) -> Counter[str]:

@@ -22,6 +22,7 @@ from emo.question import (
     as_renamed,
     as_so_far,
     as_texts,
+    flattened,
     in_names,
     is_measured,
 )
@@ -99,15 +100,21 @@ def announcement(
     results = ResultTable(now, [r.under(now) for r in records if r.outcome.state == "done"])
     effects = {
         "lie outside the ranges": ~results.inside,
-        "lack an output": ~results.complete,
+        "lack an output": ~results.complete & ~results.stopped,
         "make a formula undefined": results.complete & ~results.defined,
     }
-    return f"The question has changed: {_joined(changes)}." + "".join(
+    notice = f"The question has changed: {_joined(changes)}." + "".join(
         f" {rows.sum():,} of {len(rows):,} results {effect}; they teach the models, and stay off "
         "the front."
         for effect, rows in effects.items()
         if rows.any()
     )
+    if stopped := results.stopped.sum():
+        notice += (
+            f" {stopped:,} of the trials were stopped early under an earlier question; `finish` "
+            "runs the rest of any that may matter now."
+        )
+    return notice
 
 
 def hints(before: Question | None, now: Question) -> Iterator[str]:
@@ -174,7 +181,7 @@ def _mentioned(arguments: Mapping[str, Any]) -> set[str]:
 
 
 def _names(question: Question) -> set[str]:
-    return {*question.space.variables, *question.formulas, *question.needed}
+    return {*question.space.variables, *question.formulas, *question.needed, *question.cases}
 
 
 def _in_names(arguments: Mapping[str, Any], renamed: Mapping[str, str]) -> dict[str, Any]:
@@ -247,11 +254,12 @@ def _of_variables(
 def _of_outputs(before: Question, now: Question, facts: Sequence[Record]) -> Iterator[str]:
     """An output that no result holds is a slip of the pen or another study's, unless it is new."""
     done = [record.outcome.values for record in facts if record.outcome.state == "done"]
+    done = [flattened(now.cases, values, lenient=True) for values in done]
     for name in now.needed if done else ():
         is_curve, told = name in now.curves, [values.get(name) for values in done]
         if name in before.needed and is_curve != (name in before.curves):
             yield f"the output {shown(name)} was {'a number' if is_curve else 'a curve'}"
-        known = name in before.needed or getattr(now.declared.get(name), "new", False)
+        known = name in before.needed or now.is_new(name)
         if not known and not any(
             isinstance(v, ToldCurve | list) if is_curve else is_measured(v) for v in told
         ):

@@ -5,6 +5,7 @@ from typing import Any
 
 from emo._checks import as_count, shown
 from emo.errors import InputError
+from emo.formulas import Function
 from emo.question import Curve, Data, Output, Question, Target
 from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Real, Subset, Variable
 from emo.strategy import as_strategy, declared_options, describe_strategy, stored_strategy
@@ -32,11 +33,15 @@ class Definition:
 
     @classmethod
     def from_description(
-        cls, description: Mapping[str, Any], tables: Tables, at_hand: Any = None
+        cls,
+        description: Mapping[str, Any],
+        tables: Tables,
+        at_hand: Any = None,
+        functions: Mapping[str, Any] = {},
     ) -> "Definition":
-        """The inverse of `describe`. What is code must come from the strategy at hand."""
+        """The inverse of `describe`. Code must come from the strategy and the functions at hand."""
         strategy = stored_strategy(description["strategy"], at_hand)
-        question = question_arguments(description, tables)
+        question = question_arguments(description, tables, functions)
         return cls(**question, strategy=strategy, seed=description["seed"], inherited=True)
 
     def describe(self) -> dict[str, Any]:
@@ -45,7 +50,9 @@ class Definition:
         return self.question.describe() | {"strategy": strategy, "seed": self.seed}
 
 
-def question_arguments(description: Mapping[str, Any], tables: Tables) -> dict[str, Any]:
+def question_arguments(
+    description: Mapping[str, Any], tables: Tables, functions: Mapping[str, Any] = {}
+) -> dict[str, Any]:
     """The arguments of the `Question` that was so described."""
     objectives, outputs = description["objectives"], description.get("outputs", {})
     return {
@@ -55,7 +62,12 @@ def question_arguments(description: Mapping[str, Any], tables: Tables) -> dict[s
         "objectives": {name: Target(**d) if isinstance(d, dict) else d for name, d in objectives},
         "constraints": description["constraints"],
         "reference": description["reference"],
-        "formulas": dict(description.get("formulas", [])),
+        "formulas": {
+            name: Function(text["function"], functions.get(name))
+            if isinstance(text, dict)
+            else text
+            for name, text in description.get("formulas", [])
+        },
         "outputs": {
             name: Curve(**_with_arrays(tables, fields)) if "x" in fields else Output(**fields)
             for name, fields in outputs.items()

@@ -3,21 +3,21 @@
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 from emo._checks import check_option, shown
 from emo._jobs import Answer, Job, Resumable
 from emo.errors import Exhausted, InputError, SimulatorError, StorageError
 from emo.question import (
-    PARTIAL,
+    PENDING,
+    STAGES,
     Outcome,
     Question,
     Record,
-    as_outcome,
-    as_reason,
+    cases_of,
     completed,
-    failure,
     shadow_notice,
 )
 from emo.running import Loop, Workers
@@ -33,6 +33,7 @@ from emo.study._provenance import (
     formula_digests,
     made_by_program,
 )
+from emo.study._stages import StageHistory, job_for, outcome_of, returned_early
 from emo.study._trial import Trial
 
 MAX_FIRST_FAILURES = 6
@@ -82,11 +83,15 @@ class Run:
         self._formulas: dict[str, str] = {}
         self._keep = "all"
         self._discarded: set[int] = set()
+        self._may_stop = self._is_watching = True
+        self._hears_stages = False
+        self._began_with: dict[int, Outcome] = {}  # by trial, what earlier runs' stages gave
 
-    def go(self, workers: Workers, keep: str) -> str:
+    def go(self, workers: Workers, keep: str, stop_early: bool) -> str:
         """Work until a limit is reached, and say which."""
         check_option("keep", keep, KEEP)
-        self._program, self._keep = workers.program, keep
+        self._program, self._keep, self._may_stop = workers.program, keep, stop_early
+        self._is_watching = not workers.once
         try:
             self._prepare(workers.once)
             if Loop(self, workers).run() and self._reason != "failures":
@@ -116,20 +121,72 @@ class Run:
             job = job_for(self._question, self.study, record)
             if self._program and self._program._is_under_way(job):
                 self._unfinished.remove(record)
-                jobs.append(job)
+                jobs.append(self._job(record))
         return jobs
 
     def next_job(self, running: int) -> Job | None:
         """See `Dispatcher`."""
         if (record := self._next_trial(running)) is None:
             return None
-        return job_for(self._question, self.study, record)
+        return self._job(record)
+
+    def after_stage(self, job: Job, answer: Answer) -> str | None:
+        """See `Dispatcher`. Whatever goes wrong here, the trial goes on and brings its result."""
+        self._hears_stages = True
+        try:
+            with self._ledger.session(write=True):
+                if self._ledger.find(job.trial).outcome.state != "pending":
+                    return "by hand" if job.may_stop else None
+                history = StageHistory.of(self._ledger.snapshot())
+                outcome = self._outcome(job, history.without_provisional(answer), is_last=False)
+                if outcome.state == "failed":  # which its answer will say
+                    return None if answer.is_tentative else "it has failed"
+                record = self._ledger.settle(job.trial, outcome, replace=True)
+            if job.may_stop and history.vouches_for(answer):
+                return self._reason_to_stop(record)
+        except StorageError:
+            pass  # storing the result will say it
+        except InputError as error:
+            warnings.warn(f"Trial {job.trial} goes on unjudged: {error}", stacklevel=1)
+        return None
 
     def judge(self, job: Job, answer: Answer) -> Outcome:
         """See `Dispatcher`."""
+        if STAGES in answer.origin:
+            if not self._hears_stages and not self._program and answer.origin[STAGES][1:]:
+                self._hears_stages = True
+                warnings.warn(
+                    "This executor's workers cannot reach the run, so a trial's stages are stored "
+                    "only at its end, and none is stopped early. Use workers=... or Dask.",
+                    stacklevel=1,
+                )
+            answer = returned_early(self._question, self._ledger.records[job.trial], answer)
+            with suppress(StorageError):
+                history = StageHistory.of(self._ledger.snapshot())
+                is_whole = not answer.failed and answer.stopped is None
+                answer = history.without_provisional(answer, is_whole)
+        return self._outcome(job, answer)
+
+    def _job(self, record: Record) -> Job:
+        job = job_for(self._question, self.study, record)._replace(is_watched=self._is_watching)
+        self._began_with[record.id] = record.outcome
+        if self._question.cases and self._may_stop:
+            job = job._replace(order=tuple(self._ledger.snapshot().cases_to_run(record)))
+        elif record.outcome.values:
+            lacking = self._ledger.snapshot().cases_to_run(record)
+            job = job._replace(order=tuple(case for case in job.order if case in lacking))
+        return job._replace(may_stop=self._may_stop and not job.is_resumed)
+
+    def _reason_to_stop(self, record: Record) -> str | None:
+        """With all its outputs in, a trial's last stages may still tidy up."""
+        if all(name in record.outcome.values for name in self._question.needed):
+            return None
+        return self._ledger.snapshot().reason_to_stop(record)
+
+    def _outcome(self, job: Job, answer: Answer, is_last: bool = True) -> Outcome:
         if setup := answer.origin.get("setup"):
             answer = answer._replace(origin=answer.origin | {"setup": setup | self._formulas})
-        return outcome_of(self._question, answer)
+        return outcome_of(self._question, answer, self._began_with.get(job.trial, PENDING), is_last)
 
     def keep(self, trial: int, outcome: Outcome) -> None:
         """See `Dispatcher`."""
@@ -178,6 +235,7 @@ class Run:
         self._save()
         self._unfinished.extend(r for r in self._ledger.having("pending") if r.source == "run")
         if self._program is not None:
+            self._program._check_cases(cases_of(self._question.declared))
             self._program._begin(self.study, example_point(self._question))
             self._setups = [
                 r.outcome.origin["setup"] for r in made_by_program(self._ledger.records)[-1:]
@@ -295,27 +353,12 @@ def _reconciled(before: Outcome, read: Outcome, by_hand: bool) -> tuple[str, Out
     same = completed(before, read) is before and completed(read, before) is read
     if before.state == "failed":  # which any other failure completes
         same &= len({(outcome.reason or "").partition("\n")[0] for outcome in (before, read)}) == 1
-    return "same" if same else "changed", read._replace(origin=before.origin or read.origin)
+    return "same" if same else "changed", read._replace(origin=_renewed(before, read))
 
 
-def job_for(question: Question, study: str, record: Record) -> Job:
-    """A trial's first try."""
-    params = question.space.own(record.params)
-    names, curves = tuple(question.needed), tuple(question.curves)
-    return Job(study, record.id, 0, params, names, question.known_at(params), curves)
-
-
-def outcome_of(question: Question, answer: Answer) -> Outcome:
-    """A simulator's answer as an outcome. Nobody is there to correct it, so nothing is refused."""
-    if answer.failed:
-        return failure(answer.reason or "")._replace(origin=answer.origin)
-    try:
-        outcome = as_outcome(question, answer.values, lenient=True)
-    except InputError as error:
-        outcome = failure(f"unreadable result: {error}\nThe simulator returned {answer.values!r}")
-    if outcome.state == "done" and answer.reason and None in outcome.values.values():
-        outcome = outcome._replace(reason=as_reason(f"{PARTIAL}: {answer.reason}"))
-    return outcome._replace(origin=answer.origin)
+def _renewed(before: Outcome, read: Outcome) -> Mapping[str, Any]:
+    """The origin as it was, with what each stage gives now."""
+    return {**(before.origin or read.origin), **({STAGES: read.stages} if read.stages else {})}
 
 
 def _serves(ours: Question, now: Question) -> bool:

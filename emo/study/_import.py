@@ -14,6 +14,7 @@ from emo._checks import about, as_count, is_number, listed, near, shown
 from emo.errors import InputError
 from emo.question import (
     ERROR_SUFFIX,
+    STOPPED,
     Outcome,
     Question,
     Record,
@@ -23,13 +24,15 @@ from emo.question import (
     in_names,
     is_measured,
     is_result,
+    spellings,
+    with_stage,
     without_formulas,
 )
 from emo.space import Catalogue, Params, Real, Space, Variable, as_choice
 from emo.study._curve_cells import CurveCells
 from emo.study._ledger import MAX_TRIALS, Ledger
 from emo.study._merging import Additions, with_gains
-from emo.study._rows import own_columns
+from emo.study._rows import governing_columns, own_columns
 from emo.tables import FAIL_WORDS, Row, Table, folded, read_table
 
 _ROUNDING = 5e-3  # of a value or its range: how far a spreadsheet's rounding may move it
@@ -42,17 +45,21 @@ def import_results(
     outside: bool,
     similar: str | None = None,
     folder: Path | None = None,
+    final: bool = True,
     **reading: Any,
 ) -> Counter[str]:
     """Store the table's results. Counts the rows told, added, failed, known and left empty.
 
-    A curve's cell may name a file, which is looked for in the `folder`.
+    A curve's cell may name a file, which is looked for in the `folder`. Unless they are `final`,
+    the rows are stages, and their trials stay pending.
     """
     ledger.refresh()
     table = _read(ledger.question, data, reading)
     files = CurveCells(folder or Path(), reading.get("decimal"), reading.get("encoding"))
     with ledger.session(write=True):
-        importer = _Importer(ledger, table, replace, outside or similar is not None, similar, files)
+        importer = _Importer(
+            ledger, table, replace, outside or similar is not None, similar, files, final
+        )
         counts = Counter(importer.store(row) for row in table.rows)
     for note in importer.notes():
         warnings.warn(note, stacklevel=1)
@@ -61,12 +68,15 @@ def import_results(
 
 def _read(question: Question, data: bytes, reading: dict[str, Any]) -> Table:
     """With a former name's column under the present name."""
-    own, renamed = own_columns(question), question.renamed
+    own, spelt = own_columns(question), spellings(question.cases)
+    taken = {*question.space.variables, *question.needed, *question.formulas}
+    renamed = {key: name for key, name in spelt.items() if key not in taken} | question.renamed
     names = [
         *question.space.variables,
         *question.needed,
         *question.formulas,
-        *question.declared,
+        *(name for name in question.declared if name not in question.cases),
+        *governing_columns(question),
         *question.columns,
     ]
     stands_for = {name + ERROR_SUFFIX: name for name in question.needed}
@@ -110,14 +120,16 @@ class _Importer:
         outside: bool,
         similar: str | None,
         curves: CurveCells,
+        final: bool,
     ) -> None:
-        self._curves = curves
+        self._curves, self._final = curves, final
         self._ledger, self._table, self._replace, self._outside = ledger, table, replace, outside
         self._question = question = ledger.question
         self._space, self._own = question.space, own_columns(question)
         self._outputs = [name for name in question.needed if name in table.headings]
         pairs = ((name, name + ERROR_SUFFIX) for name in self._outputs)
         taken = [*question.space.variables, *question.needed, *self._own.values()]
+        taken += governing_columns(question)
         self._errors = {n: key for n, key in pairs if key in table.headings and key not in taken}
         self._extras = [h for h in table.headings if h not in (*taken, *self._errors.values())]
         self._states = table.states(self._own["state"])
@@ -144,11 +156,16 @@ class _Importer:
             outcome = outcome and outcome._replace(values=outcome.values | news)
             if outcome is None:
                 return "empty"
-            kind = self._tell(row, record, without_formulas(self._question, record.params, outcome))
+            outcome = without_formulas(self._question, record.params, outcome)
+            if self._is_stage(row, record, outcome):
+                return self._tell_stage(row, record, outcome)
+            kind = self._tell(row, record, outcome)
         elif outcome is None or (self._is_similar and outcome.state != "done"):
             return "empty"
         else:
             with row.about():
+                if not self._final:
+                    raise InputError("a stage's results need their trial's id. Add it.")
                 if not params:
                     raise InputError("it has results, but neither an id nor variables. Add the id.")
             params = self._point(row)
@@ -168,7 +185,8 @@ class _Importer:
                 f"Results whose state is not done are skipped, in row {listed(self._unfinished)}. "
                 "To store one, clear its state."
             )
-        if rows := [n for n in stored if None in map(stored[n].get, self._outputs)]:
+        whole = (n for n, id_ in self._stored.items() if STOPPED not in records[id_].outcome.origin)
+        if rows := [n for n in whole if None in map(stored[n].get, self._outputs)]:
             yield (
                 f"An output is empty in row {listed(rows)}. Such a result teaches the "
                 "models, and stays off the front until you tell the rest."
@@ -204,9 +222,10 @@ class _Importer:
     def _check_columns(self) -> None:
         """A column that is missing is more likely misnamed than not measured."""
         question, rows = self._question, self._table.rows
-        new = [name for name, output in question.declared.items() if output.new]
-        missing = [name for name in question.needed if name not in (*self._outputs, *new)]
-        completes = self._outputs and rows and all(self._holds(row, missing) for row in rows)
+        missing = [n for n in question.needed if n not in self._outputs and not question.is_new(n)]
+        completes = self._outputs and (
+            not self._final or (rows and all(self._holds(row, missing) for row in rows))
+        )
         if missing and not (completes or (self._states and all(map(self._needs_no_results, rows)))):
             other = near(missing[0], self._extras)
             remedy = "Add the results under that heading, and leave empty what was not measured."
@@ -219,6 +238,29 @@ class _Importer:
         if self._replace or not is_number(id_) or id_ not in range(len(records)):
             return False
         return all(is_result(records[int(id_)].outcome.values.get(name)) for name in names)
+
+    def _is_stage(self, row: Row, record: Record, outcome: Outcome) -> bool:
+        """So is a row of an export that shows a trial halfway, until it has every output."""
+        if record.outcome.state != "pending" or outcome.state != "done":
+            return False
+        is_halfway = bool(record.outcome.stages) and self._states.get(row.number) is not None
+        is_halfway &= None in outcome.values.values() and not self._is_stopped(row)
+        return not self._final or (is_halfway and self._states[row.number][0] == "pending")
+
+    def _tell_stage(self, row: Row, record: Record, outcome: Outcome) -> str:
+        given = {name: value for name, value in outcome.values.items() if value is not None}
+        outcome = _with_stored_digits(outcome._replace(values=given), record.outcome)
+        if all(record.outcome.values.get(name) == v for name, v in outcome.values.items()):
+            return "known"
+        with row.about():
+            stage = with_stage(record.outcome, outcome, self._question.cases)
+            self._ledger.settle(record.id, stage._replace(state="pending"), self._replace)
+        return "stage"
+
+    def _is_stopped(self, row: Row) -> bool:
+        """In other programs' tables that word marks a run that was given up."""
+        is_ours = self._own["id"] in row.cells or self._own["feasible"] in self._table.headings
+        return is_ours and self._states.get(row.number, (None, ""))[1].lower() == STOPPED
 
     def _tell(self, row: Row, record: Record, outcome: Outcome) -> str:
         with row.about():
@@ -241,7 +283,7 @@ class _Importer:
         """Whether the row holds no output and no error that the trial lacks."""
         if stored.state != read.state or stored.state == "failed":
             return stored.state == read.state
-        values = all(read.values[n] in (None, stored.values.get(n)) for n in self._outputs)
+        values = all(read.values.get(n) in (None, stored.values.get(n)) for n in self._outputs)
         return values and all(stored.errors.get(n) == error for n, error in read.errors.items())
 
     def _differs(self, stored: Outcome, read: Outcome) -> bool:
@@ -303,11 +345,17 @@ class _Importer:
                     error = self._table.number(row.cells[heading])
                 errors[name] = None if math.isnan(error) else error
         with row.about():
-            return as_outcome(self._question, values, errors, expected=self._outputs)
+            outcome = as_outcome(self._question, values, errors, expected=self._outputs)
+        if outcome.state != "done" or not self._is_stopped(row):
+            return outcome
+        reason = str(row.cells.get(self._own["reason"], "by hand")).removeprefix(f"{STOPPED}: ")
+        given = {name: value for name, value in outcome.values.items() if value is not None}
+        return outcome._replace(values=given, origin={STOPPED: reason})
 
     def _state(self, row: Row) -> tuple[str | None, str]:
         """The row's state and its word for it. Results typed into emo's export end its pending."""
         state, word = self._states.get(row.number, (None, ""))
+        state = "done" if self._is_stopped(row) else state
         exported = self._own["id"] in row.cells and self._own["feasible"] in self._table.headings
         return (None, "") if exported and word == "pending" else (state, word.lower())
 

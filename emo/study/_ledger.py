@@ -11,13 +11,24 @@ from typing import Any
 
 from emo._checks import about, shown
 from emo.errors import Exhausted, InputError, StorageError
+from emo.formulas import Function
 from emo.models import ModelState
-from emo.question import PENDING, Outcome, Question, Record, Source, completed
+from emo.question import (
+    PENDING,
+    STOPPED,
+    Outcome,
+    Question,
+    Record,
+    Source,
+    after_stages,
+    completed,
+)
 from emo.search import Request
 from emo.space import Params, Rows, Space
 from emo.strategy import declared_options, inherited_options, proposal
 from emo.study._changes import announcement, hints, revised
 from emo.study._definition import Definition
+from emo.study._functions import after_measuring, change_notice, computed_at, recomputed
 from emo.study._snapshot import Snapshot
 from emo.study._store import Store, Transaction
 from emo.study._trial import Trial, as_trials, find
@@ -40,6 +51,8 @@ class Ledger:
         self._description: Any = None
         self._tables: dict[str, Any] = {}  # by digest; too large to read with each transaction
         self._strategy: Any = None  # as given here, since a user's own code cannot be stored
+        self._functions: dict[str, Any] = {}  # likewise, by their formulas
+        self._recomputed: str | None = None  # changes when the functions' stored values do
         self._snapshot: Snapshot | None = None
         self._lock, self._asking = threading.RLock(), threading.RLock()
         self._open: Transaction | None = None
@@ -98,33 +111,58 @@ class Ledger:
         self._strategy = given.get("strategy")
         if not self.store.exists():
             Definition(**given)  # bad input leaves no file behind
+        if isinstance(formulas := given.get("formulas"), Mapping):
+            functions = (
+                pair
+                for pair in formulas.items()
+                if isinstance(pair[1], Function) or callable(pair[1])
+            )
+            self._functions = {name: Function.of(each).code for name, each in functions}
         self.store.create()
         with self.session() as transaction:
-            if self._is_current(self._wanted(transaction, given)):
+            is_current = self._is_current(self._wanted(transaction, given))
+            if is_current and not recomputed(self.question, self.records):
                 return  # without writing, so that a read-only study opens
         with self.session(write=True) as transaction:
-            if self._is_current(wanted := self._wanted(transaction, given)):
-                return
-            before = self.question if self._description else None
-            notes: list[str | None] = [*hints(before, wanted.question)]
-            if before and self._stored:
-                notes.append(announcement(before, wanted.question, self._table, self._stored))
-            for rows in wanted.question.catalogues.values():
-                self._tables[rows.digest] = rows
-                if not transaction.has(f"catalogue {rows.digest}"):
-                    transaction.put(f"catalogue {rows.digest}", rows.data())
-            for array in wanted.question.arrays.values():
-                transaction.put_array(array)
-            transaction.put("uid", self.uid or uuid.uuid4().hex)
-            transaction.put("earlier", self._history(transaction) if self._stored else [])
-            transaction.put("models", self._models_for(wanted))
-            transaction.put("definition", wanted.describe())
-            if self._description is None or wanted.describe() != self.definition.describe():
-                transaction.put("memory", None)  # it speaks of the earlier question
-            self._snapshot = None
-            self._catch_up(transaction)
+            wanted = self._wanted(transaction, given)
+            notes = [self._recompute(transaction, wanted.question)]
+            if not self._is_current(wanted):
+                notes += self._redefine(transaction, wanted)
         for note in filter(None, notes):
             warnings.warn(note, stacklevel=3)
+
+    def _recompute(self, transaction: Transaction, question: Question) -> str | None:
+        """Bring the functions' stored values up to date."""
+        records = [record.under(question) for record in self._stored if question.calls]
+        if not (values := recomputed(question, records)):
+            return None
+        for id_, own in values.items():
+            transaction.put_computed(id_, own)
+        transaction.put("recomputed", uuid.uuid4().hex)
+        self._catch_up(transaction)
+        return change_notice(records, values)
+
+    def _redefine(self, transaction: Transaction, wanted: Definition) -> list[str | None]:
+        """Returns what the user should be told."""
+        before = self.question if self._description else None
+        notes: list[str | None] = [*hints(before, wanted.question)]
+        if before and self._stored:
+            notes.append(announcement(before, wanted.question, self._table, self._stored))
+        for rows in wanted.question.catalogues.values():
+            self._tables[rows.digest] = rows
+            if not transaction.has(f"catalogue {rows.digest}"):
+                transaction.put(f"catalogue {rows.digest}", rows.data())
+        for array in wanted.question.arrays.values():
+            transaction.put_array(array)
+        transaction.put("uid", self.uid or uuid.uuid4().hex)
+        transaction.put("earlier", self._history(transaction) if self._stored else [])
+        transaction.put("models", self._models_for(wanted))
+        transaction.put("definition", wanted.describe())
+        if self._description is None or wanted.describe() != self.definition.describe():
+            transaction.put("memory", None)  # it speaks of the earlier question
+        self._snapshot = None
+        self._catch_up(transaction)
+        return notes
 
     def propose(
         self,
@@ -147,6 +185,8 @@ class Ledger:
                     space = space if fixed is None else space.holding(fixed)
                 queued = _queued(snapshot.records, space)[:count]
                 self.check_room(count - len(queued))
+                if count > len(queued):
+                    snapshot.question.require_functions("A new point")
                 if others := snapshot.dataset.conditions.keys() - space.held:
                     space = space.holding({n: snapshot.dataset.conditions[n] for n in others})
                 if count == 0:
@@ -196,7 +236,10 @@ class Ledger:
         """Store a new trial."""
         with self.session(write=True) as transaction:
             self.check_room(1)
-            transaction.insert(len(self.records), params, source, outcome)
+            record = Record(len(self.records), params, source, outcome, 0).under(self.question)
+            transaction.insert(record.id, params, source, outcome)
+            if computed := computed_at(self.question, record.params):
+                transaction.put_computed(record.id, computed)
             self._read_changes(transaction)
             return self.records[-1]
 
@@ -213,9 +256,29 @@ class Ledger:
                     )
                 if (outcome := whole) is before:
                     return record
-            transaction.update(record.id, outcome)
+            overwrites = False
+            if (before := before.before_withdrawal()).state == "pending" and before.origin:
+                joined = after_stages(before, outcome, replace=False)
+                if (overwrites := joined is None) and not replace:
+                    raise InputError(
+                        f"Trial {record.id} already has {shown(before.values)}. To overwrite that, "
+                        "pass replace=True, or --replace on the command line."
+                    )
+                outcome = after_stages(before, outcome, replace) or outcome
+            transaction.update(record.id, outcome, overwrites)
+            moved = self._stored[record.id]._replace(outcome=outcome).under(self.question)
+            if (computed := after_measuring(self.question, record, moved)) is not None:
+                transaction.put_computed(record.id, computed)
             self._read_changes(transaction)
             return self.records[record.id]
+
+    def requeue(self, id_: int, outcome: Outcome) -> Record:
+        """Make a trial pending again, for the next `ask` or `run` to take first."""
+        with self.session(write=True) as transaction:
+            transaction.update(id_, outcome._replace(state="pending"))
+            transaction.hand_out(id_, "queue")
+            self._read_changes(transaction)
+            return self.records[id_]
 
     def withdraw(self, trial: Any, similar: str | None = None) -> None:
         """Set a trial aside, with all that it holds. As the level `similar` it still teaches."""
@@ -223,11 +286,21 @@ class Ledger:
             stored = self._stored[self.find(trial).id]
             self.settle(stored.id, stored.outcome.as_similar(similar), replace=True)
 
+    def restore(self, trial: Any) -> Record:
+        """Undo `withdraw`."""
+        with self.session(write=True):
+            stored = self._stored[self.find(trial).id]
+            if stored.outcome.state != "withdrawn":
+                raise InputError(f"Trial {stored.id} is not withdrawn, so it needs no restoring.")
+            return self.settle(stored.id, stored.outcome.as_similar(None).before_withdrawal(), True)
+
     def deliver(self, id_: int, outcome: Outcome) -> None:
         """Store a result of `run`. If the trial was settled by hand meanwhile, that stands."""
         with self.session(write=True):
             record = self.find(id_)
             if record.outcome.state == "pending":
+                self.settle(id_, outcome, replace=True)
+            elif STOPPED in record.outcome.origin and completed(record.outcome, outcome):
                 self.settle(id_, outcome, replace=False)
             elif completed(record.outcome, outcome) is not record.outcome:
                 # By way of the store's history.
@@ -295,13 +368,14 @@ class Ledger:
     def _catch_up(self, transaction: Transaction) -> None:
         uid, description = transaction.get("uid"), transaction.get("definition")
         replaced = uid != self.uid or transaction.revision() < self.revision
-        if replaced or description != self._description:
+        stamp = transaction.get("recomputed")
+        if replaced or (description, stamp) != (self._description, self._recomputed):
             self._forget()
             if description is not None:
                 self.definition = Definition.from_description(
-                    description, self._table, self._strategy
+                    description, self._table, self._strategy, self._functions
                 )
-            self.uid, self._description = uid, description
+            self.uid, self._description, self._recomputed = uid, description, stamp
         self._read_changes(transaction)
 
     def _read_changes(self, transaction: Transaction) -> None:

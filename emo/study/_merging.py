@@ -17,6 +17,7 @@ from emo.question import (
     in_names,
     is_measured,
     is_result,
+    present_name,
 )
 from emo.study._ledger import Ledger
 from emo.tables import same_unit
@@ -142,9 +143,8 @@ def _check_fit(question: Question, results: ResultTable, some_will_do: bool) -> 
             )
     done = [r.outcome.values for r in results.records if r.outcome.state == "done"]
     held = {name for values in done for name, value in values.items() if is_result(value)}
-    held = {renamed.get(name, name) for name in (*held, *theirs.formulas)}
-    new = {name for name, output in question.declared.items() if output.new}
-    missing = [name for name in question.needed if name not in held | new]
+    held = {present_name(name, renamed) for name in (*held, *theirs.formulas)}
+    missing = [name for name in question.needed if name not in held and not question.is_new(name)]
     if done and missing and not (some_will_do and missing != question.needed):
         raise InputError(
             f"No result of the other study holds {listed(missing)}. List a change of name under "

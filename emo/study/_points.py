@@ -9,7 +9,8 @@ import numpy as np
 from emo._checks import about, as_count, is_number, listed, one_or_several, shown, suggestion
 from emo._types import Floats
 from emo.errors import InputError
-from emo.question import Question, in_names
+from emo.formulas import in_case
+from emo.question import Question, in_names, spellings
 from emo.space import Integer, Params, Real, Space, as_choice
 from emo.study._trial import Trial
 
@@ -56,7 +57,14 @@ def as_baseline(question: Question, given: Any) -> Any:
 def as_names(given: Any, question: Question) -> list[str]:
     known = [*question.predictable, *question.curves]
     names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    spelt = spellings(question.cases)
+    names = [name if name in known else spelt.get(str(name), name) for name in names]
+    each = ([in_case(n, case) for case in question.cases.get(str(n), ())] or [n] for n in names)
+    names = [name for own in each for name in own]
     for name in names:
+        if name in question.formulas:
+            subject = f"Predicting {shown(name)}"
+            question.require_functions(subject, question.absent_in(question.formulas[name]))
         if name not in known:
             raise InputError(f"The study has no model of {shown(name)}. {suggestion(name, known)}")
     return names

@@ -10,7 +10,7 @@ from emo._types import Floats, Mask
 from emo.errors import Exhausted
 from emo.models import ModelOptions
 from emo.pareto import REFERENCE_MARGIN, hypervolume, non_dominated
-from emo.question import Question
+from emo.question import Question, lack_of_functions
 from emo.search import Step
 from emo.strategy import start_size
 from emo.study._snapshot import Analysis
@@ -134,6 +134,8 @@ def refusal(question: Question, options: ModelOptions) -> str | None:
         return "A study that learns has no expected_gain. Give an accuracy instead."
     if options.chance is not None:
         return "expected_gain does not work with the option robust. Give a plateau instead."
+    if question.absent:
+        return lack_of_functions("expected_gain", question.absent)
     if question.measured:
         return "expected_gain does not work with a measured variable. Give a plateau instead."
     if len(question.objectives) > _MOST_OBJECTIVES:

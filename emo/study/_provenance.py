@@ -34,6 +34,8 @@ def formula_digests(program: Resumable, question: Question) -> dict[str, str]:
     """Of the formulas that reach the solver, and so are as much its set-up as a template is."""
     digests = {}
     used = program._check(example_point(question))
+    placed = (question.known[name] for name in used & set(question.known))
+    question.require_functions("A template", question.absent_in(*placed))
     for name in _standing_in(used, question):
         digests[f"fallback {name}"] = repr(question.space.stand_in(name))
     for name in sorted(used & set(question.known)):

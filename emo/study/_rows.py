@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from emo._checks import with_unit
-from emo.question import ERROR_SUFFIX, Question
+from emo.question import ERROR_SUFFIX, Question, flattened
 from emo.space import Params, Space
 from emo.study._progress import Gains
 from emo.study._snapshot import Snapshot
@@ -44,6 +44,11 @@ def own_columns(question: Question) -> dict[str, str]:
     return {name: _free(name, taken) for name in ("id", "state", "feasible", "reason")}
 
 
+def governing_columns(question: Question) -> list[str]:
+    """The headings of the columns that name the governing cases."""
+    return [f"governing case of {key}" for key in question.governors]
+
+
 def trial_table(
     question: Question, trials: Sequence[Trial], states: bool = True, curves: bool = False
 ) -> TrialTable:
@@ -52,8 +57,12 @@ def trial_table(
     With `curves`, each is in its cell as JSON. Otherwise a cell tells only its number of points.
     """
     own = own_columns(question)
-    uncertain = {n + ERROR_SUFFIX: n for trial in trials for n in trial.errors}
-    told = (name for trial in trials for name in trial.values if name not in uncertain)
+    flat = [
+        [flattened(question.cases, part, lenient=True) for part in (trial.values, trial.errors)]
+        for trial in trials
+    ]
+    uncertain = {n + ERROR_SUFFIX: n for _, errors in flat for n in errors}
+    told = (name for given, _ in flat for name in given if name not in uncertain)
     values = list(
         dict.fromkeys([*question.space.variables, *question.quantities, *question.needed, *told])
     )
@@ -62,17 +71,21 @@ def trial_table(
         [
             trial.id,
             *cells_of(question.space, trial.params),
-            *(
-                cell(trial.values.get(name), curves)
-                for name in values[len(question.space.variables) :]
-            ),
-            *(trial.errors.get(name, trial.values.get(key)) for key, name in uncertain.items()),
+            *(cell(given.get(name), curves) for name in values[len(question.space.variables) :]),
+            *(errors.get(name, given.get(key)) for key, name in uncertain.items()),
+            *map(trial.governing.get, question.governors),
             *(getattr(trial, name) for name in ending),
         ]
-        for trial in trials
+        for trial, (given, errors) in zip(trials, flat, strict=True)
     ]
     free = [_free(n, [*own.values(), *values]) if n in own.values() else n for n in values]
-    names = [own["id"], *free, *uncertain, *(own[name] for name in ending)]
+    names = [
+        own["id"],
+        *free,
+        *uncertain,
+        *governing_columns(question),
+        *(own[name] for name in ending),
+    ]
     units = [question.unit(uncertain.get(name, name)) for name in names]
     headings = list(map(with_unit, names, units))
     titles = list(map(with_unit, map(question.label, names), units))

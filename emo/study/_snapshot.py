@@ -1,5 +1,6 @@
 """A study as it stood at one moment, to be looked at for as long as it takes, with no lock held."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -18,10 +19,10 @@ from emo.pareto import (
     hypervolume,
     past_the_worst,
 )
-from emo.question import Costs, Dataset, Performance, Record, ResultTable
-from emo.search import Request
+from emo.question import Costs, Dataset, Performance, Record, ResultTable, lack_of_functions
+from emo.search import PartialTrial, Request
 from emo.space import Params, Space
-from emo.strategy import acquisition_of, stored_models
+from emo.strategy import acquisition_of, stage_allocator_of, stored_models
 from emo.study._definition import Definition
 from emo.study._points import as_baseline, as_names, as_points, extrapolated
 from emo.study._trial import Trial, as_trials, find
@@ -51,10 +52,12 @@ class Snapshot:
         self.cache: dict[Any, Any] = {}  # for analyses of this moment
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """It travels to another process as the plain data that the store holds."""
-        tables = {rows.digest: rows for rows in self.question.catalogues.values()}
+        """It travels to another process as the data that the store holds, and its functions."""
+        tables: dict[str, Any] = {rows.digest: rows for rows in self.question.catalogues.values()}
         facts = self.records, self.state, self.model_state().describe(), self.baseline
-        return _arrived, (self.definition.describe(), tables | self.question.arrays, *facts)
+        functions = {name: call.code for name, call in self.question.calls.items()}
+        tables |= self.question.arrays
+        return _arrived, (self.definition.describe(), tables, functions, *facts)
 
     def against(self, baseline: Any) -> "Snapshot":
         """The same moment with another baseline."""
@@ -112,6 +115,26 @@ class Snapshot:
         """What the next `ask` maximises."""
         return acquisition_of(self.definition.strategy, self.request())
 
+    def reason_to_stop(self, record: Record) -> str | None:
+        """Why the rest of a pending trial cannot matter, if so."""
+        allocator = stage_allocator_of(self.definition.strategy, self.question)
+        with one_blas_thread():
+            return allocator.reason_to_stop(self._partial(record))
+
+    def cases_to_run(self, record: Record) -> list[str]:
+        """Those that a trial lacks, the likeliest to rule it out for its cost first."""
+        allocator = stage_allocator_of(self.definition.strategy, self.question)
+        with one_blas_thread():
+            return allocator.order(self._partial(record))
+
+    def _partial(self, record: Record) -> PartialTrial:
+        return PartialTrial.of(record, self.dataset, lambda: self.models)
+
+    @property
+    def front_needs_functions(self) -> bool:
+        """A robust front rests on their values about each trial, which are not stored."""
+        return bool(self.question.absent) and self.model_options.chance is not None
+
     @cached_property
     def is_estimated(self) -> bool:
         """Whether the front and feasibility go by the models, and not by the values as told."""
@@ -121,7 +144,7 @@ class Snapshot:
     def performance(self) -> Performance:
         """Of the `results`."""
         results = self.results
-        if self.question.learns:  # so that it has no front
+        if self.question.learns or self.front_needs_functions:  # so that it has no front
             return Performance(results.objectives, np.zeros(len(results.done), dtype=bool))
         if not self.is_estimated:
             return Performance(results.objectives, results.feasible)
@@ -137,8 +160,8 @@ class Snapshot:
 
     @cached_property
     def done(self) -> list[Trial]:
-        """Those with a result, which may be partial."""
-        return [trial for trial in self.trials if trial.state == "done"]
+        """Those with a result, which may be partial, as that of a stopped trial is."""
+        return [trial for trial in self.trials if trial.state in ("done", "stopped")]
 
     @cached_property
     def failed(self) -> list[Trial]:
@@ -191,7 +214,8 @@ class Snapshot:
     def standing(self, trial: Trial) -> str:
         """Where a result stands: "front", "dominated", "infeasible", "outside" or "incomplete".
 
-        It is "cheap" below the last level of fidelity, and "sample" in a study that learns.
+        It is "cheap" below the last level of fidelity, and "sample" in a study that learns. That
+        of a stopped trial is "incomplete".
         """
         return self._standings[trial.id]
 
@@ -219,6 +243,8 @@ class Snapshot:
         """In a sentence or two."""
         if self.question.learns:
             return "The study learns, so it has no front. Give its objectives other goals for one."
+        if self.front_needs_functions:
+            return lack_of_functions("A robust front", self.question.absent)
         if self.results.done.any() and not (self.results.done & self.results.true).any():
             return "The front is empty: no trial of the last level of fidelity has a result yet."
         if self.results.feasible.any() and self.robust_notice():
@@ -243,6 +269,7 @@ class Snapshot:
         from emo.models import Tolerances, warn_of_caveats
 
         space = self.question.space
+        self.question.require_functions("The scatter")
         if design is None or isinstance(design, Trial) or is_number(design):
             design = self.trial(design).params
         params = _true(space, space.check(space.as_truth(design)))
@@ -255,6 +282,7 @@ class Snapshot:
         if "calibration" not in self.cache:
             from emo.models import calibrate, misfits_of
 
+            self.question.require_functions("A calibration")
             misfits_of(self.question)  # whose refusal comes before that of a study without results
             self.cache["calibration"] = calibrate(self.models, self.definition.seed)
         return self.cache["calibration"]
@@ -262,6 +290,8 @@ class Snapshot:
     def accuracy(self) -> dict[str, float]:
         """As `Study.accuracy`."""
         if not self.question.learns or not (self.results.done & self.results.true).any():
+            return {}
+        if self.question.absent:  # which may bound the space
             return {}
         if "accuracy" not in self.cache:
             from emo.models import ErrorModel
@@ -286,10 +316,12 @@ class Snapshot:
         }
 
     def counts(self) -> dict[str, int]:
-        """How many trials are done, failed, pending, feasible and on the front."""
+        """How many trials are done, stopped if any, failed, pending, feasible and on the front."""
         states = [record.outcome.state for record in self.records]
         counts = {state: states.count(state) for state in ("done", "failed", "pending")}
-        if self.question.learns:
+        if stopped := int(self.results.stopped.sum()):
+            counts = {"done": counts.pop("done") - stopped, "stopped": stopped, **counts}
+        if self.question.learns or self.front_needs_functions:
             return counts
         return counts | {
             "feasible": int(self.performance.feasible.sum()),
@@ -322,6 +354,12 @@ class Snapshot:
             with about(f"Point {index}"):
                 checked.append(space.check(space.as_truth(point), outside))
         names = question.quantities if names is None else as_names(names, question)
+        if absent := question.absent_in(
+            *(question.expression(n) for n in names if n not in question.curves)
+        ):
+            warnings.warn(
+                f"{lack_of_functions('This prediction', absent)} It holds NaN.", stacklevel=3
+            )
         X, given = extrapolated(space, checked) if outside else (space.encode(checked), None)
         prediction = predict(self.models, X, names, given)
         outputs = {n for key in names for n in question.expression(key).among(question.outputs)}
@@ -369,8 +407,9 @@ class Analysis:
         return snapshot.cache[cls]
 
 
-def _arrived(description: Any, tables: dict[str, Any], *facts: Any) -> Snapshot:
-    return Snapshot(Definition.from_description(description, tables.__getitem__), *facts)
+def _arrived(description: Any, tables: dict[str, Any], functions: Any, *facts: Any) -> Snapshot:
+    definition = Definition.from_description(description, tables.__getitem__, None, functions)
+    return Snapshot(definition, *facts)
 
 
 def _true(space: Space, params: Params) -> Params:

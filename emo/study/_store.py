@@ -10,7 +10,7 @@ import sqlite3
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 from typing import Any
@@ -49,9 +49,10 @@ _FORMAT_3 = (
     "CREATE TABLE arrays (digest TEXT PRIMARY KEY, data BLOB NOT NULL)",
     "ALTER TABLE trials ADD COLUMN curves TEXT NOT NULL DEFAULT '{}'",
     "ALTER TABLE superseded ADD COLUMN curves TEXT NOT NULL DEFAULT '{}'",
+    "ALTER TABLE trials ADD COLUMN functions TEXT NOT NULL DEFAULT '{}'",
 )
 _MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
-_LATER_COLUMNS = {"errors": 2, "origin": 2, "curves": 3}  # by the format that brought each
+_LATER_COLUMNS = {"errors": 2, "origin": 2, "curves": 3, "functions": 3}  # with their formats
 _OUTCOME = "state, outputs, reason, errors, origin, curves"
 _NEXT_REVISION = "(SELECT coalesce(max(revision), 0) + 1 FROM trials)"
 
@@ -110,8 +111,16 @@ class Transaction:
             (revision,),
         )
         return [
-            Record(id_, _params(params), source, self._outcome(*columns), changed)
-            for id_, params, source, changed, *columns in sorted(rows)
+            Record(
+                id_,
+                _params(params),
+                source,
+                self._outcome(*columns),
+                changed,
+                None,
+                _loaded(computed),
+            )
+            for id_, params, source, changed, *columns, computed in sorted(rows)
         ]
 
     def pending_since(self) -> dict[int, float]:
@@ -138,13 +147,17 @@ class Transaction:
             (source, time.time(), id_),
         )
 
-    def update(self, id_: int, outcome: Outcome) -> None:
-        """Change a trial's outcome. An earlier result stays on file."""
+    def put_computed(self, id_: int, values: Mapping[str, float]) -> None:
+        """Set the values of a trial's functions. Its revision stays, since that orders results."""
+        self._execute("UPDATE trials SET functions = ? WHERE id = ?", (json.dumps(values), id_))
+
+    def update(self, id_: int, outcome: Outcome, overwrites: bool = False) -> None:
+        """Change a trial's outcome. An earlier result stays on file, as do overwritten stages."""
         self._execute(
             f"INSERT INTO superseded (trial, {_OUTCOME}, changed) "
             f"SELECT id, {_OUTCOME}, changed FROM trials "
-            "WHERE id = ? AND state IN ('done', 'failed')",
-            (id_,),
+            "WHERE id = ? AND (state IN ('done', 'failed') OR ?)",
+            (id_, overwrites),
         )
         self._execute(
             f"UPDATE trials SET ({_OUTCOME}) = (?, ?, ?, ?, ?, ?), "

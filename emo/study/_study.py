@@ -9,11 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast, overload
 
-from emo._checks import about, as_count, as_flag, as_function, is_number, listed, shown
+from emo._checks import about, as_count, as_flag, as_function, is_number, listed, near, shown
 from emo._jobs import Resumable
 from emo.errors import InputError
 from emo.export import Surrogate
 from emo.question import (
+    FINISHED,
     PENDING,
     Curve,
     Data,
@@ -24,6 +25,7 @@ from emo.question import (
     as_outcome,
     failure,
     shadow_notice,
+    with_stage,
     without_formulas,
 )
 from emo.running import Workers, exits_as_interruptions, only_run
@@ -35,8 +37,9 @@ from emo.study._merging import merge
 from emo.study._points import as_baseline, as_variable_names
 from emo.study._provenance import formula_digests, outdated
 from emo.study._rows import as_html, trial_table
+from emo.study._stages import finish, stop
 from emo.study._store import Store
-from emo.study._trial import Trial, as_trials
+from emo.study._trial import Trial, as_trials, find
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,9 +75,10 @@ class Study:
         The same seed and the same results give the same points. A new study takes 0.
     formulas : dict, optional
         Text such as ``"lift / drag"`` by name. It may name variables, outputs and earlier formulas.
+        A cheap Python function of the params will do too. Only its values are stored.
     outputs : dict, optional
-        An `Output` by name, with the unit and label of an output or a formula. A `Curve` declares
-        an output that is a curve.
+        An `Output` by name, with the unit and label of an output or a formula, and an output's
+        cases. A `Curve` declares an output that is a curve.
     so_far : dict, optional
         For a variable that is new to a stored study, the value that it had in the earlier trials.
     renamed : dict, optional
@@ -103,7 +107,7 @@ class Study:
         path: str | os.PathLike[str] | None = None,
         seed: int | None = None,
         *,
-        formulas: Mapping[str, str | float] | None = None,
+        formulas: Mapping[str, str | float | Callable[[dict[str, Any]], Any]] | None = None,
         outputs: Mapping[str, Output | Curve] | None = None,
         so_far: Mapping[str, Any] | None = None,
         renamed: Mapping[str, str] | None = None,
@@ -170,11 +174,18 @@ class Study:
         """
         with self._ledger.session(write=True):
             self._check_order(params)
+            self._ledger.question.require_functions("A new point")
             point = (space := self._ledger.question.space).allowed(space.as_truth(params))
             return self._trial(self._ledger.add(point, "queue", PENDING))
 
     def tell(
-        self, trial: Trial | int, values: Any, *, errors: Any = None, replace: bool = False
+        self,
+        trial: Trial | int,
+        values: Any,
+        *,
+        errors: Any = None,
+        replace: bool = False,
+        final: bool = True,
     ) -> Trial:
         """Store the result of a trial, and return the trial as it is now.
 
@@ -183,15 +194,48 @@ class Study:
         was not measured, and NaN or infinity fails the trial. `errors` holds standard errors in
         the same way. Telling again may repeat or complete a result; other values need `replace`.
 
-        A curve is its values on its own x, or the pair ``(x, values)`` on the solver's.
+        A curve is its values on its own x, or the pair ``(x, values)`` on the solver's. An output
+        with cases is a dict by case. Unless the values are `final`, they are one stage's, and the
+        trial stays pending.
         """
         with self._ledger.session(write=True):
-            record = self._ledger.find(trial)
-            stands = record.outcome.state == "done" and not replace
-            told = list(record.outcome.values) if stands else []
-            outcome = self._outcome(record.params, values, errors, told)
+            before = (record := self._ledger.find(trial)).outcome
+            stands = before.state == "pending" or (before.state == "done" and not replace)
+            told = list(before.values) if stands else []
+            is_stage = not as_flag("final", final)
+            outcome = self._outcome(record.params, values, errors, told, is_stage)
+            if before.state == "pending" and (is_stage or before.stages):
+                outcome = with_stage(before, outcome, self._ledger.question.cases)
+            if is_stage and outcome.state == "done" and (before.state == "pending" or not stands):
+                outcome = outcome._replace(state="pending")
             record = self._ledger.settle(record.id, outcome, replace)
         return self._told(record)
+
+    def should_stop(self, trial: Trial | int) -> bool:
+        """Whether the other stages of a pending trial cannot matter.
+
+        That is so if it has broken a limit, or if the models are sure that it cannot reach the
+        front. A trial that `finish` has queued never should.
+        """
+        snapshot = self._ledger.snapshot()
+        outcome = (record := find(snapshot.records, trial)).outcome
+        is_halfway = outcome.state == "pending" and bool(outcome.values)
+        return (
+            is_halfway and FINISHED not in outcome.origin and bool(snapshot.reason_to_stop(record))
+        )
+
+    def cases_to_run(self, trial: Trial | int) -> list[str]:
+        """The cases that a trial lacks, the one likeliest to rule it out for its cost first."""
+        snapshot = self._ledger.snapshot()
+        return snapshot.cases_to_run(find(snapshot.records, trial))
+
+    def stop(self, trial: Trial | int, reason: object = "") -> Trial:
+        """End a pending trial with what its stages have given. The models learn from that."""
+        return self._trial(stop(self._ledger, trial, reason))
+
+    def finish(self, trial: Trial | int) -> Trial:
+        """Queue a stopped trial for its other stages. The next `ask` or `run` takes it first."""
+        return self._trial(finish(self._ledger, trial))
 
     def fail(self, trial: Trial | int, reason: object = "", *, replace: bool = False) -> Trial:
         """Store that a trial gave no result. The search learns to keep away from such points."""
@@ -227,6 +271,10 @@ class Study:
         """
         self._ledger.withdraw(trial, _SET_ASIDE if as_flag("similar", similar) else None)
 
+    def restore(self, trial: Trial | int) -> Trial:
+        """Undo `withdraw`, and return the trial as it was."""
+        return self._trial(self._ledger.restore(trial))
+
     def run(
         self,
         simulate: Callable[[dict[str, Any]], Any],
@@ -247,15 +295,18 @@ class Study:
         cost_limit: float | None = None,
         accuracy: float | Mapping[str, float] | None = None,
         expected_gain: float | Mapping[str, float] | None = None,
+        stop_early: bool = True,
     ) -> str:
         """Evaluate ``simulate(params) -> values`` until a limit is reached.
 
         Parameters
         ----------
         simulate : callable or Program
-            An exception that it raises fails the trial.
+            An exception that it raises fails the trial. A generator yields a dict for each stage.
+            If it has an argument `cases`, that lists the cases to run, in the best order. One
+            called `known` holds what the trial has from an earlier run.
         budget : int
-            The study's total of finished trials, failed ones included. So a rerun resumes.
+            The study's total of finished trials, also failed and stopped ones. So a rerun resumes.
         workers : int, optional
             How many trials run at once: by default 1, or as many as the executor takes. Without
             an executor, more than one means separate processes.
@@ -290,6 +341,8 @@ class Study:
         expected_gain : float or dict, optional
             Stop when the models expect all further trials together to add less than this share of
             the hypervolume. A dict gives a single objective's gain in its own unit.
+        stop_early : bool
+            End a trial after a stage if `should_stop` says so.
 
         Returns
         -------
@@ -331,7 +384,7 @@ class Study:
                 update = stack.enter_context(show_progress(run))
                 watchers.append(lambda _: update())
             run.watchers += watchers
-            return run.go(pool, keep)
+            return run.go(pool, keep, as_flag("stop_early", stop_early))
 
     def reread(self, program: Resumable) -> list[Trial]:
         """Read a `Program`'s kept folders by its present patterns, and run no solver.
@@ -395,7 +448,8 @@ class Study:
 
     def front(self) -> list[Trial]:
         """The feasible trials that no other dominates, the best in the first objective first."""
-        snapshot = self._ledger.snapshot()
+        if (snapshot := self._ledger.snapshot()).front_needs_functions:
+            raise InputError(snapshot.why_no_front())
         if snapshot.front_records[0] and (notice := snapshot.robust_notice()):
             snapshot.models.say_once(notice, UserWarning)
         return as_trials(snapshot.question, snapshot.front_records[0])
@@ -463,6 +517,7 @@ class Study:
             raise InputError(
                 "Only a study with the goal 'learn' measures this. See surrogate().accuracy."
             )
+        snapshot.question.require_functions("The accuracy")
         return snapshot.accuracy()
 
     @property
@@ -515,9 +570,21 @@ class Study:
                 "as a dict, or open the study again."
             )
 
-    def _outcome(self, params: Any, values: Any, errors: Any, told: Sequence[str] = ()) -> Outcome:
+    def _outcome(
+        self,
+        params: Any,
+        values: Any,
+        errors: Any,
+        told: Sequence[str] = (),
+        is_stage: bool = False,
+    ) -> Outcome:
         question, expected = self._ledger.question, self._question.needed
-        outcome = as_outcome(question, values, errors, expected=expected, optional=told)
+        optional = question.needed if is_stage else told
+        outcome = as_outcome(question, values, errors, expected=expected, optional=optional)
+        if is_stage and not outcome.values.keys() & {*question.needed}:
+            for name in outcome.values:
+                if other := near(name, question.needed):
+                    raise InputError(f"{shown(name)} is no output. Did you mean {shown(other)}?")
         return without_formulas(question, params, outcome)
 
     def _told(self, record: Record) -> Trial:

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
 from emo._checks import is_number, shown
 from emo._types import Floats
 from emo.errors import InputError
-from emo.question import Question, Record, ResultTable, State, ToldCurve
+from emo.formulas import in_case
+from emo.question import Question, Record, ResultTable, ToldCurve, nested
 from emo.space import as_array
 
 
@@ -26,11 +27,13 @@ class Trial:
         The active variables' values by name.
     x : array
         The values in the variables' order, with NaN if inactive. With text, its dtype is object.
-    state : one of "pending", "done" or "failed"
-        A trial is pending until its result or its failure is told.
+    state : one of "pending", "done", "stopped" or "failed"
+        A trial is pending until its result or its failure is told. One that was stopped early has
+        the outputs of its first stages.
     values : dict
         Every output as it was told, and the formulas' values. None stands for a missing one. A
-        curve is an array of its values, or the pair of arrays (x, values).
+        curve is an array of its values, or the pair of arrays (x, values). What has cases is a
+        dict by case.
     y : array
         The objectives in their order, with NaN for a missing one. A `Target` gives its distance.
     feasible : bool
@@ -42,20 +45,25 @@ class Trial:
         The standard errors that were told.
     origin : dict
         If `run` made the trial, this holds when it `started`, its `seconds` and its `host`. A
-        `Program` adds the `folder`, the `command` and digests of its `setup`.
+        `Program` adds the `folder`, the `command` and digests of its `setup`. If it came in
+        `stages`, each has its `name`, its `outputs` and its `seconds`.
+    governing : dict
+        The case that decides each constraint, by its text, and each formula that takes the max or
+        the min over cases.
     """
 
     id: int
     params: dict[str, Any] = field(hash=False)
     x: NDArray[Any] = field(compare=False, repr=False)
-    state: State
+    state: Literal["pending", "done", "stopped", "failed"]
     values: dict[str, Any] = field(compare=False)
     y: Floats = field(compare=False, repr=False)
     feasible: bool = field(compare=False, repr=False)
     reason: str | None = field(repr=False)
-    errors: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
+    errors: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     origin: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     _point: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+    governing: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
 
 
 def as_trials(question: Question, records: Sequence[Record]) -> list[Trial]:
@@ -65,25 +73,27 @@ def as_trials(question: Question, records: Sequence[Record]) -> list[Trial]:
         state, values, _, errors, origin = record.outcome
         assert state != "withdrawn"
         params = question.space.own(record.params)
+        formulas = results.formulas_at(row) if state == "done" else {}
         trial = Trial(
             id=record.id,
             params=params,
             x=as_array(variables, params),
-            state=state,
-            values=_as_told(question, values)
-            | (results.formulas_at(row) if state == "done" else {}),
+            state="stopped" if results.stopped[row] else state,
+            values=nested(question.cases, as_told(question, values) | formulas),
             y=results.objectives[row] * question.signs,
             feasible=bool(results.feasible[row]),
             reason=results.reason(row),
-            errors=dict(errors),
+            errors=nested(question.cases, errors),
             origin=deepcopy(dict(origin)),
             _point=dict(record.as_run or record.params),
+            governing=results.governing[row],
         )
         trials.append(trial)
     return trials
 
 
-def _as_told(question: Question, values: dict[str, Any]) -> dict[str, Any]:
+def as_told(question: Question, values: dict[str, Any]) -> dict[str, Any]:
+    """Copies, with each curve in the form in which it was told."""
     return {
         name: v.as_told(question.curves.get(name)) if isinstance(v, ToldCurve) else deepcopy(v)
         for name, v in values.items()
@@ -105,6 +115,9 @@ def find(records: Sequence[Record], trial: Any) -> Record:
     return record
 
 
-def value_of(trial: Trial, name: str) -> Any:
-    """A variable, an output or a formula; None if the trial lacks it."""
-    return trial.params[name] if name in trial.params else trial.values.get(name)
+def value_of(trial: Trial, name: str, default: Any = None) -> Any:
+    """A variable, an output or a formula, perhaps in one case."""
+    if name in trial.params or name in trial.values:
+        return trial.params[name] if name in trial.params else trial.values[name]
+    by_case = ((key, v) for key, v in trial.values.items() if isinstance(v, dict))
+    return {in_case(key, c): y for key, v in by_case for c, y in v.items()}.get(name, default)

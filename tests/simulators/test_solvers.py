@@ -98,8 +98,7 @@ def volume(params):
 
 @needs_calculix
 def test_the_bracket_gives_what_calculix_wrote(cli, tmp_path):
-    file = example("bracket", tmp_path)
-    assert {path.suffix for path in file.parent.iterdir()} == {".toml", ".inp"}
+    file = example("bracket", tmp_path).with_stem("simple")
     for trial in trials(cli, file, 4):
         text = (file.with_suffix(".runs") / f"{trial.id:04}-1/bracket.dat").read_text()
         parts = text.split("\n\n")
@@ -119,8 +118,23 @@ def test_the_bracket_gives_what_calculix_wrote(cli, tmp_path):
 
 
 @needs_calculix
-def test_a_tiny_density_reaches_calculix_whole(cli, tmp_path):
+def test_the_bracket_runs_its_load_cases_until_one_breaks_a_limit(cli, tmp_path):
     file = example("bracket", tmp_path)
+    for design in ("root=2 middle=2 tip=2", "root=7 middle=6 tip=4.5"):
+        cli("enqueue", file, *design.split())
+    assert cli("run", file, "--budget", 2).code == 0
+    thin, thick = emo.Study.open(file.with_suffix(".emo")).trials
+    assert (thin.state, list(thin.values["stress"]), thick.feasible) == ("stopped", ["down"], True)
+    assert not (file.with_suffix(".runs") / "0000-1/modal.dat").exists()
+    assert thick.values["mass"] == pytest.approx(7.85e-3 * volume(thick.params))
+    # M / W at the wall, and F / A at the tip, beside which the corners stand out.
+    assert thick.values["stress"]["down"] >= 2000 * 120 / (7 * 60**2 / 6)
+    assert thick.values["stress"]["pull"] >= 6000 / (4.5 * 24)
+
+
+@needs_calculix
+def test_a_tiny_density_reaches_calculix_whole(cli, tmp_path):
+    file = example("bracket", tmp_path).with_stem("simple")
     deck = file.with_suffix(".inp")
     deck.write_text(deck.read_text().replace("7.85e-9", "{{rho}}"))
     text = file.read_text().replace("\nroot =", "\nrho = [2e-9, 8e-9]\nroot =")

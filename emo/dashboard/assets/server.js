@@ -42,7 +42,7 @@ async function post(action, body) {
 }
 
 async function withdraw(id, state) {
-  const effect = state === "pending" ? "A solver that has started runs to its end, and its result is not used." : "Its result stays on file, but is no longer used.";
+  const effect = state === "pending" ? "A solver that has started runs to the end of its stage, and its result is not used." : "Its result stays on file, but is no longer used.";
   if (!confirm(`Withdraw trial ${id}? ${effect} The search may propose the design again.`)) return;
   const { isDone, message } = await post("withdraw", { id, state });
   if (!isDone) alert(message);
