@@ -32,9 +32,9 @@ if TYPE_CHECKING:
     )
     from emo.export import Surrogate
     from emo.models import Calibration, Scatter
-    from emo.question import Curve, Data, Output, Target
+    from emo.question import Curve, Data, Output, Risk, Target
     from emo.simulators import Program
-    from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Real, Subset
+    from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Random, Real, Subset
     from emo.strategy import EMO, GA, Observations, SpaceFilling, Strategy
     from emo.study import Study, Trial, minimize
     from emo.surrogates import GPyTorch, Kriging
@@ -59,7 +59,9 @@ __all__ = [
     "Observations",
     "Output",
     "Program",
+    "Random",
     "Real",
+    "Risk",
     "Scatter",
     "SimulatorError",
     "SpaceFilling",
@@ -87,9 +89,9 @@ __all__ = [
 _HOMES = {
     "export": ("Surrogate",),
     "models": ("Calibration", "Scatter"),
-    "question": ("Curve", "Data", "Output", "Target"),
+    "question": ("Curve", "Data", "Output", "Risk", "Target"),
     "simulators": ("Program",),
-    "space": ("Catalogue", "Choice", "Fidelity", "Fixed", "Integer", "Real", "Subset"),
+    "space": ("Catalogue", "Choice", "Fidelity", "Fixed", "Integer", "Random", "Real", "Subset"),
     "strategy": ("EMO", "GA", "Observations", "SpaceFilling", "Strategy"),
     "study": ("Study", "Trial", "minimize"),
     "surrogates": ("GPyTorch", "Kriging"),

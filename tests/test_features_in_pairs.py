@@ -17,11 +17,13 @@ pytestmark = pytest.mark.slow
 FEATURES = {
     "variable": ["real", "integer", "choice", "catalogue", "conditional", "mixture", "measured"],
     "constraint": ["none", "on variables", "on an output", "logic", "pass or fail"],
-    "formula": ["none", "sum", "ratio", "partly undefined"],
+    "formula": ["none", "sum", "ratio", "partly undefined", "function"],
     "curve": ["none", "mask", "misfit"],
     "noise": ["none", "estimated", "told"],
     "levels": ["one", "two", "a cheap one lacks an output"],
     "tolerance": ["none", "given", "robust"],
+    "random": ["none", "a load", "a load and a quantile"],
+    "stages": ["one", "cases", "two, with stopping"],
     "goal": ["one", "front", "target", "learn"],
     "trouble": ["none", "failures", "partial results", "outlier", "huge values"],
     "batch": [1, 3, "shared"],
@@ -31,6 +33,7 @@ PARTS = pd.DataFrame({"name": [*"pqrs"], "size": [1, 2, 4, 5]})
 X = np.linspace(0, 1, 21)
 REFUSED = [{"tolerance": "robust", "goal": "learn"}]
 SAID = ("The question has", "This front comes", "The model of", "Some results of", "The results of")
+SAID += ("Some runs failed or gave no whole result",)
 
 
 def wave(x, a, b):
@@ -62,7 +65,9 @@ def covering_array():
 STUDIES = covering_array()
 
 
-def question(variable, constraint, formula, noise, levels, tolerance, goal, curve, **_):
+def question(
+    variable, constraint, formula, noise, levels, tolerance, goal, curve, random, stages, **_
+):
     variables = {"a": emo.Real(0, 1, tolerance=0.02 * (tolerance != "none"))}
     variables |= {
         "real": {"b": emo.Real(0.1, 1, log=True)},
@@ -73,6 +78,8 @@ def question(variable, constraint, formula, noise, levels, tolerance, goal, curv
         "measured": {"b": emo.Real(0, 1, measured=True)},
         "mixture": {"b": (0, 1), "rest": (0, 1)},
     }[variable]
+    if random != "none":
+        variables["load"] = emo.Random("lognormal", mean=1, cov=0.05)
     if levels != "one":
         variables["mesh"] = emo.Fidelity(["coarse", "fine"], [1, 4])
     constraints = ["a + b + rest == 1"] * (variable == "mixture") + {
@@ -83,18 +90,25 @@ def question(variable, constraint, formula, noise, levels, tolerance, goal, curv
         "pass or fail": ["ok >= 1"],
     }[constraint]
     text = {"sum": "u + 2 * v", "ratio": "u / v", "partly undefined": "u * sqrt(a - 0.05)"}
+    text["function"] = "u + square"
     first = "f" if formula in text else "u"
     formulas, curves = {"f": text[formula]} if formula in text else {}, {}
+    if formula == "function":
+        formulas["square"] = lambda p: p["a"] ** 2
     if curve != "none":
         data = {"wanted": emo.Data(X[2:], wave(X[2:], 0.4, 0.3), error=0.05)}
         curves = {"outputs": {"wave": emo.Curve(X)}, "data": data}
         part = {"mask": "max(wave[0.5:])", "misfit": "misfit(wave, wanted) / 100"}[curve]
         formulas, first = formulas | {"h": f"{first} + {part}"}, "h"
         constraints += ["wave[0.2:] <= wanted + 1.5"] * (curve == "mask")
+    if stages == "cases":
+        curves["outputs"] = curves.get("outputs", {}) | {"g": emo.Output(cases=["hot", "cold"])}
+        constraints += ["g <= 2"] * (not any("g" in each for each in constraints))
+    least = emo.Risk(0.9) if "quantile" in random else "min"
     objectives = {
-        "one": {first: "min"},
-        "front": {first: "min", "v": "max"},
-        "target": {first: emo.Target(1.2), "v": "min"},
+        "one": {first: least},
+        "front": {first: least, "v": "max"},
+        "target": {first: emo.Target(1.2), "v": least},
         "learn": {first: "learn", "v": "learn"},
     }[goal]
     return curves | {
@@ -117,13 +131,14 @@ def changed(asked, change):
     return asked | {"constraints": asked["constraints"] + ["v >= 1.1"] * (change != "none")}
 
 
-def advance(study, count, rng, fixed, variable, noise, levels, trouble, batch, curve, **_):
+def advance(study, count, rng, fixed, variable, noise, levels, trouble, batch, curve, stages, **_):
     size, shared = (2, ["a"]) if batch == "shared" else (batch, [])
     batches = (study.ask(size, fixed=fixed, shared=shared) for _ in range(max(count // size, 1)))
     for trial in itertools.chain.from_iterable(batches):
         p = trial.params | ({"b": rng.random()} if variable == "measured" else {})
         a, b = p["a"], p.get("b", 0.5) / 2 + p.get("c", 0.5) / 9 + (p.get("mesh") == "coarse") / 9
         values = {"u": 1 + (a - 0.4) ** 2 + b, "v": 1.5 + math.sin(3 * a) - b / 2, "g": a * (1 + b)}
+        values = {n: y * p.get("load", 1) for n, y in values.items()}
         values = {n: y + 0.02 * rng.normal() * (noise != "none") for n, y in values.items()}
         values |= {"b": p["b"]} if variable == "measured" else {}
         values["ok"] = float(a + b < 1.2)
@@ -138,7 +153,13 @@ def advance(study, count, rng, fixed, variable, noise, levels, trouble, batch, c
         lacks = levels.endswith("an output") and p["mesh"] == "coarse"
         if lacks or (trouble == "partial results" and trial.id % 4 == 1):
             values["v"] = None
-        if trouble == "failures" and trial.id % 4 == 2:
+        if stages == "cases":
+            values["g"] = {"hot": values["g"], "cold": values["g"] / 2}
+        if is_staged := stages.startswith("two"):
+            study.tell(trial, {n: values.pop(n) for n in ("g", "ok")}, final=False)
+        if is_staged and study.should_stop(trial):
+            study.stop(trial)
+        elif trouble == "failures" and trial.id % 4 == 2:
             study.fail(trial, "diverged")
         else:
             errors = {"u": abs(values["u"]) / 50} if noise == "told" and trial.id % 3 else None
@@ -165,7 +186,8 @@ def test_a_study_runs_reopens_predicts_reports_and_exports(features, tmp_path):
             )
         for each in (asked, changed(asked, features["change"])):
             advance(emo.Study(**each, path=path), 2, rng, None, **features)
-        study = emo.Study.open(path)
+        has_code = features["formula"] == "function"  # which no stored study loads
+        study = emo.Study(**each, path=path) if has_code else emo.Study.open(path)
         point = next(t.params for t in study.trials[::-1] if t.params["a"] > 0.05 and not t.reason)
         prediction = study.predict(point)
         assert np.isfinite(prediction).all()
@@ -180,7 +202,7 @@ def test_a_study_runs_reopens_predicts_reports_and_exports(features, tmp_path):
             mean, std = study.predict(point, names=["wave"])
             assert saved["predict"](point)["wave"] == pytest.approx(mean[0], rel=1e-4)
             assert saved["deviation"](point)["wave"] == pytest.approx(std[0], rel=0.05, abs=1e-3)
-        if features["tolerance"] != "none":
+        if features["tolerance"] != "none" or features["random"] != "none":
             found = study.scatter(point)
             assert np.isfinite([*found.mean.values(), *found.std.values(), found.chance]).all()
         assert all(trial.feasible for trial in study.front())

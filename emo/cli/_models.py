@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from emo.cli._arguments import Decimal, Encoding, File, Output, Sheet, assignments
-from emo.cli._output import check_outputs, say, show
+from emo.cli._output import check_outputs, is_drawn, say, show
 from emo.errors import InputError
 
 if TYPE_CHECKING:
@@ -90,15 +90,34 @@ def scatter(
     ] = None,
     output: Output = None,
 ) -> None:
-    """Show how a design's results spread under its tolerances, by the models."""
+    """Show how a design's results spread, and how often it fails, by the models."""
     from emo.cli._files import preview_study
-    from emo.study import scatter_table, scatter_verdict, snapshot_of
 
-    snapshot = snapshot_of(preview_study(file, functions=True)[0])
-    chosen = snapshot.trial(trial)
+    show_scatter(preview_study(file, functions=True)[0], trial, output)
+
+
+def show_scatter(study: "Study", trial: int | None, output: Path | None) -> None:
+    """The quantities, and then the limits. A file or a pipe takes one table of both."""
+    from emo.study import limit_table, scatter_table, scatter_verdict, snapshot_of
+
+    question = (snapshot := snapshot_of(study)).question
+    chosen = (
+        None if trial is None and question.learns and question.random else snapshot.trial(trial)
+    )
     found = snapshot.scatter(chosen)
-    show(*scatter_table(snapshot.question, chosen, found), output)
-    say(f"Trial {chosen.id}: {scatter_verdict(snapshot.question, found)}")
+    headings, rows = scatter_table(question, chosen, found)
+    more, limits = limit_table(question, found)
+    if is_drawn(output):
+        show(headings, rows)
+        if limits:
+            show(more, limits)
+    elif question.random and limits:
+        rows = [[*row, *[None] * len(more[1:])] for row in rows]
+        rows += [[row[0], *[None] * len(headings[1:]), *row[1:]] for row in limits]
+        show([*headings, *more[1:]], rows, output)
+    else:
+        show(headings, rows, output)
+    say(f"{f'Trial {chosen.id}: ' if chosen else ''}{scatter_verdict(question, found)}")
 
 
 def show_accuracy(study: "Study", output: Path | None) -> None:

@@ -21,21 +21,32 @@ class CaptionKeys(TomlTable):
     label: str = ""
 
 
-class VariableKeys(CaptionKeys):
+class DistributionKeys(TomlTable):
+    distribution: str | None = None
+    mean: float | int | None = None
+    std: float | int | None = None
+    cov: float | int | None = None
+    parameters: dict[str, Any] | None = None
+    samples: Any = None
+    column: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class VariableKeys(CaptionKeys, DistributionKeys):
     range: list[float | int] | None = pydantic.Field(None, min_length=2, max_length=2)
     log: bool = False
     integer: bool = False
     step: float | int | None = None
     choices: list[Any] | None = None
-    tolerance: float | int = 0.0
+    tolerance: Any = 0.0
+    correlation: dict[str, Any] | None = None
     measured: bool = False
     levels: list[Any] | None = None
     costs: list[float | int] | None = None
     ordered: bool | None = None
     catalogue: str | None = None
-    sheet: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
     when: str | None = None
     fallback: Any = None
     value: Any = None
@@ -76,6 +87,7 @@ class DataKeys(TomlTable):
 
 class ObjectiveKeys(CaptionKeys):
     goal: str | None = None
+    risk: Any = None
     target: float | None = None
     reference: float | None = None
 

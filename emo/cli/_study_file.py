@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from emo._checks import about, check_option, is_number, shown
 from emo.cli._arguments import is_store
 from emo.cli._curves import as_curve, as_data
+from emo.cli._distributions import KEYS as DISTRIBUTION_KEYS, as_distribution
 from emo.cli._functions import with_functions
 from emo.cli._schema import (
+    DistributionKeys,
     ObjectiveKeys,
     OutputKeys,
     StrategyKeys,
@@ -20,7 +22,7 @@ from emo.cli._simulator import as_program, simulator_keys
 from emo.cli._toml import read_toml
 from emo.errors import InputError
 from emo.models import ModelOptions
-from emo.question import Curve, Data, Output, Target, cases_of, symbols_of
+from emo.question import Curve, Data, Output, Risk, Target, cases_of, symbols_of
 from emo.simulators import Program
 from emo.space import (
     Catalogue,
@@ -28,6 +30,7 @@ from emo.space import (
     Fidelity,
     Fixed,
     Integer,
+    Random,
     Real,
     Space,
     Subset,
@@ -66,9 +69,7 @@ class StudyFile:
             self.keys = keys = validated(TopKeys, read_toml(path))
             objectives = {name: _objective(name, entry) for name, entry in keys.objectives.items()}
             variables = _variables(keys, path.parent)
-            goals = {
-                n: e.goal if e.target is None else Target(e.target) for n, e in objectives.items()
-            }
+            goals = {name: _goal(name, entry) for name, entry in objectives.items()}
             reference = {n: e.reference for n, e in objectives.items() if e.reference is not None}
             data = {name: as_data(name, entry, path.parent) for name, entry in keys.data.items()}
             self.arguments: dict[str, Any] = {
@@ -176,8 +177,20 @@ def _variable(name: str, entry: Any, here: Path) -> Variable:
             return as_variable(entry)
     keys = validated(VariableKeys, entry, where)
     common = keys.model_dump(include={"unit", "label", "when", "fallback"}, exclude_defaults=True)
-    kind = set(entry) - {"unit", "label", "when", "fallback"}
+    kind, tolerance = set(entry) - {"unit", "label", "when", "fallback"}, keys.tolerance
+    if isinstance(tolerance, dict):
+        tolerance = validated(DistributionKeys, tolerance, f"{where}.tolerance")
+    elif not is_number(tolerance):
+        raise InputError(
+            f"{shown(f'{where}.tolerance')} must be a number without quotes, or a table such as "
+            f'{{ distribution = "uniform", std = 0.1 }}; got {shown(tolerance)}.'
+        )
     with about(shown(where)):
+        if isinstance(tolerance, DistributionKeys):
+            keys.tolerance = as_distribution(tolerance, here, keys.unit)
+        if kind & {"distribution", "samples"} and kind - {"correlation"} <= DISTRIBUTION_KEYS:
+            distribution = as_distribution(keys, here, keys.unit)
+            return Random(distribution, correlation=keys.correlation, **common)
         if keys.range is not None and kind - {"measured"} <= {
             "range",
             "log",
@@ -211,20 +224,20 @@ def _variable(name: str, entry: Any, here: Path) -> Variable:
             return networks.Observable(network, keys.sensors, **common)
         raise InputError(
             "give one of range (with log, integer, step or tolerance), choices (with ordered), "
-            "catalogue, levels (with costs), value, sites with choose (and forbidden or "
-            "required), and network (with sensors)."
+            "catalogue, levels (with costs), value, distribution or samples (with correlation), "
+            "sites with choose (and forbidden or required), and network (with sensors)."
         )
 
 
 def _range(low: Any, high: Any, keys: VariableKeys, common: dict[str, Any]) -> Variable:
     if not keys.integer:
-        options = keys.model_dump(include={"tolerance", "measured"})
+        options = {"tolerance": keys.tolerance, "measured": keys.measured}
         return Real(low, high, keys.log, keys.step, **options, **common)
     if keys.measured:
         raise InputError("a measured variable may have any value. Leave out integer.")
     if keys.step is not None:
         raise InputError("integer and step exclude each other. Keep one.")
-    if keys.tolerance:
+    if not is_number(keys.tolerance) or keys.tolerance:
         raise InputError("a whole number has no tolerance. Give it step = 1 in place of integer.")
     return Integer(low, high, keys.log, **common)
 
@@ -240,6 +253,15 @@ def _objective(name: str, entry: Any) -> ObjectiveKeys:
             f'{shown(where)} needs either goal = "min", "max" or "learn", or target = a number.'
         )
     return keys
+
+
+def _goal(name: str, keys: ObjectiveKeys) -> Any:
+    with about(shown(f"objectives.{name}")):
+        if keys.risk is None:
+            return keys.goal if keys.target is None else Target(keys.target)
+        if keys.goal not in ("min", "max"):
+            raise InputError('a risk measure goes with goal = "min" or "max".')
+        return Risk(keys.risk, keys.goal)
 
 
 def _outputs(

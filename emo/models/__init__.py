@@ -6,7 +6,7 @@ These names are for emo's other packages. Those that are public stand in `emo` i
 from typing import TYPE_CHECKING
 
 from emo._lazy import on_first_use
-from emo.models._options import EFFORTS, PARTS, ModelOptions, ModelState
+from emo.models._options import DEFAULT_CHANCE, EFFORTS, PARTS, ModelOptions, ModelState
 
 if TYPE_CHECKING:
     from emo.models._accuracy import ErrorModel, cross_validated
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from emo.models._models import Models
     from emo.models._normals import BaseSamples, matched_normals
     from emo.models._optimum import likely_optima
+    from emo.models._perturbations import Perturbations, least_draws
     from emo.models._prediction import Prediction, moments, predict
     from emo.models._propagation import (
         Distribution,
@@ -29,7 +30,14 @@ if TYPE_CHECKING:
         distribution_of,
         one_output,
     )
-    from emo.models._tolerances import Scatter, Tolerances
+    from emo.models._reliability import (
+        Failures,
+        LimitState,
+        counted_chance,
+        failure_sample,
+        performance,
+    )
+    from emo.models._scatter import DesignFailures, Scatter, scatter
 
 __getattr__ = on_first_use(
     __name__,
@@ -37,7 +45,9 @@ __getattr__ = on_first_use(
     "_normals",
     "_propagation",
     "_prediction",
-    "_tolerances",
+    "_perturbations",
+    "_reliability",
+    "_scatter",
     "_accuracy",
     "_caveats",
     "_optimum",

@@ -319,6 +319,7 @@ def _parameters(models: Models) -> tuple[list[str], list[int]]:
             "is not continuous": not space.domain.continuous[block].all(),
             "has a `when`": name in space.conditions,
             "is measured": name in question.measured,
+            "is random": name in question.random,
             "is tied by an equality": name in tied,
         }
         for kind in (kind for kind, flag in kinds.items() if flag):

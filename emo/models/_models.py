@@ -34,8 +34,9 @@ class Models:
 
     def __init__(self, dataset: Dataset, state: ModelState, cache: dict[str, Any]) -> None:
         self.dataset, self.results, self.question = dataset, dataset.results, dataset.question
-        self.options, self.state = state.options, state.data
+        self.options, self.state = state.options.for_question(self.question), state.data
         self.memo: dict[Any, Any] = {}
+        self._original: Models | None = None
         self._fitter = Fitter(dataset, self.options, self.state.setdefault("fits", {}), cache)
         self.inputs, self.say_once = self._fitter.inputs, self._fitter.say_once
         self.unvaried = self._fitter.unvaried
@@ -46,6 +47,11 @@ class Models:
             name: Hierarchy(name, self._fitter, self.sources)
             for name in (self.question.outputs if self.sources[1:] else ())
         }
+
+    @property
+    def original(self) -> "Models":
+        """The models as they were fitted, of which these may be a tempered or fantasized copy."""
+        return self._original or self
 
     @property
     def fewest(self) -> int:
@@ -284,7 +290,7 @@ class Models:
         models = copy(self)
         for derived in ("smoothed", "estimates"):
             vars(models).pop(derived, None)
-        models._fitted, models.memo = self._fitted | fitted, {}
+        models._fitted, models.memo, models._original = self._fitted | fitted, {}, self.original
         return models
 
     def _noisy(self, name: str) -> Mask:

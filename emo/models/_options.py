@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from emo.question import ResultTable
+from emo.question import Question, ResultTable
 from emo.surrogates import describe_surrogate, stored_surrogate
 
 PARTS = (
     *("outlier_removal", "warps", "priors", "main_effects", "quadratics", "rotations"),
     *("few_inputs", "log_inputs", "calibration"),
 )
+
+DEFAULT_CHANCE = 0.95
 
 
 class FitEffort(NamedTuple):
@@ -41,7 +43,7 @@ EFFORTS = {
 
 @dataclass(frozen=True, eq=False)
 class ModelOptions:
-    """`EMO` explains them. `chance` is None unless designs are judged under their tolerances."""
+    """`EMO` explains them. `chance` is None unless designs are judged as they scatter."""
 
     noisy: bool = False
     surrogate: Any = None
@@ -61,6 +63,11 @@ class ModelOptions:
             "surrogate": describe_surrogate(self.surrogate),
             "without": list(self.without),
         }
+
+    def for_question(self, question: Question) -> "ModelOptions":
+        """Random inputs and risk measures leave no other way to judge a design."""
+        is_implied = question.judges_statistics and self.chance is None
+        return replace(self, chance=DEFAULT_CHANCE) if is_implied else self
 
     def estimates_front(self, results: ResultTable) -> bool:
         """Whether the front goes by the models, because of noise, known errors or tolerances."""

@@ -92,7 +92,7 @@ class Marginals:
 
     def effects(self, expression: Expression) -> dict[str, Floats]:
         """(c,): how far a deviation of each output moves a formula, as the RMS of both ways."""
-        found, medians = {}, self.medians
+        found, medians = {}, self.medians_for(expression)
         centre = expression.value(medians)
         for name in expression.among(self.models.question.predicted):
             ends = (expression.value(medians | {name: self.outcome(name, z)}) for z in (-1, 1))
@@ -114,6 +114,11 @@ class Marginals:
     def medians(self) -> dict[str, Floats]:
         """The middle `outcomes`."""
         return self.outcomes()
+
+    def medians_for(self, expression: Expression) -> dict[str, Floats]:
+        """Those that it needs, so that no other model has to predict."""
+        outputs = expression.among(self.models.question.predicted)
+        return self.variables | {name: self.outcome(name, 0) for name in outputs}
 
     @cached_property
     def variables(self) -> dict[str, Floats]:

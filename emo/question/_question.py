@@ -16,6 +16,7 @@ from emo._checks import (
     as_name,
     as_number,
     as_record,
+    check_option,
     is_number,
     listed,
     shown,
@@ -40,7 +41,18 @@ from emo.formulas import (
 from emo.question._cases import as_cases
 from emo.question._curves import Curve, digest_of
 from emo.question._data import Data, check_units
-from emo.space import Catalogue, Real, Rows, Space, Variable, as_choice, as_variables, scope_of
+from emo.space import (
+    Catalogue,
+    InputDistribution,
+    Real,
+    Rows,
+    Space,
+    Variable,
+    as_choice,
+    as_variables,
+    correlation_factor,
+    scope_of,
+)
 
 MAX_OBJECTIVES = 20
 MAX_CONSTRAINTS = 1_000
@@ -93,7 +105,37 @@ class Target:
         )
 
 
-Direction = str | Target  # "min", "max" or "learn"
+@dataclass(frozen=True)
+class Risk:
+    """An objective that is a measure of a quantity's scatter, under tolerances and random inputs.
+
+    `measure` is "mean", "std", or a number from 0.01 to 0.99 for that quantile. `goal` is "min"
+    or "max". A plain goal stands for the mean.
+    """
+
+    measure: str | float
+    goal: str = "min"
+
+    def __post_init__(self) -> None:
+        check_option("goal", self.goal, ("min", "max"))
+        if is_number(self.measure) and 0.01 <= (share := as_number("", self.measure)) <= 0.99:
+            vars(self).update(measure=share)
+        elif not isinstance(self.measure, str) or self.measure not in ("mean", "std"):
+            raise InputError(
+                "A risk measure is 'mean', 'std' or a quantile from 0.01 to 0.99; got "
+                f"{shown(self.measure)}. For a rarer event, use a constraint and its chance."
+            )
+
+    def _in_words(self) -> str:
+        words = {"mean": "mean", "std": "deviation"}
+        return (
+            words[self.measure]
+            if isinstance(self.measure, str)
+            else f"{100 * self.measure:g}% quantile"
+        )
+
+
+Direction = str | Target | Risk  # the text is "min", "max" or "learn"
 
 
 class Question:
@@ -138,7 +180,9 @@ class Question:
         self.directions = as_directions(objectives)
         self.objectives = list(self.directions)
         self.learns = "learn" in self.directions.values()  # accurate models, and no front
-        self.signs = np.array([-1.0 if d == "max" else 1.0 for d in self.directions.values()])
+        self.risks = {key: d for key, d in self.directions.items() if isinstance(d, Risk)}
+        goals = (getattr(d, "goal", d) for d in self.directions.values())
+        self.signs = np.array([-1.0 if goal == "max" else 1.0 for goal in goals])
         self.losses = [self._loss(key) for key in self.objectives]  # all minimised
         self.reference = {} if reference is None else self.by_objective("reference", reference)
 
@@ -164,6 +208,18 @@ class Question:
         self.quantities = list(dict.fromkeys([*self.objectives, *map(self.alias, self.outputs)]))
         self.so_far = as_so_far(so_far)
         self.renamed = as_renamed(renamed)
+        self.random = self.space.random
+        self.correlation_factor = correlation_factor(variables, self.renamed)
+        if self.risks and not self.scatters:
+            raise InputError(
+                f"Objective {shown(next(iter(self.risks)))} is a risk measure, and nothing "
+                "scatters. Add a random input or a tolerance."
+            )
+        if self.random.keys() >= {*self.space.free} - {self.space.fidelity} and not self.learns:
+            raise InputError(
+                "Every variable is random or fixed, so there is no design to choose. For the "
+                "chance of failure, give the objectives the goal 'learn'."
+            )
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -171,10 +227,25 @@ class Question:
         return bands(self.modelled, self.outputs)
 
     @cached_property
-    def tolerances(self) -> dict[str, float]:
+    def tolerances(self) -> dict[str, float | InputDistribution]:
         """Those that are given, by variable."""
         variables = self.space.variables.items()
         return {key: v.tolerance for key, v in variables if isinstance(v, Real) and v.tolerance}
+
+    @property
+    def scatters(self) -> bool:
+        """Whether a design has a distribution of results."""
+        return bool(self.tolerances or self.random)
+
+    @property
+    def judges_statistics(self) -> bool:
+        """Whether a single run says little of the objectives by which its design is judged."""
+        return bool(self.random or self.risks) and not self.learns
+
+    @property
+    def seeks_reliability(self) -> bool:
+        """Whether it learns the chance that random inputs break a limit."""
+        return self.learns and bool(self.random) and bool(self.modelled)
 
     @cached_property
     def measured(self) -> list[str]:
@@ -348,11 +419,20 @@ class Question:
         """That of the value by which an objective is judged, which for a target is a distance."""
         if isinstance(target := self.directions[key], Target):
             return f"distance from {target.value:.12g} of {self.title(key)}"
-        return self.title(key)
+        return with_unit(self.statistic(key, self.label(key)), self.unit(key))
+
+    def statistic(self, key: str, name: str) -> str:
+        """The name with the risk measure by which the objective is judged, if it has one."""
+        drawn = self.expression(key).among([*self.random, *self.outputs])
+        if key in self.risks or (self.judges_statistics and drawn):
+            return f"{self.risks.get(key, Risk('mean'))._in_words()} of {name}"
+        return name
 
     def aim(self, key: str) -> str:
         """An objective's direction in a word or two; empty for any other name."""
         direction = self.directions.get(key, "")
+        if isinstance(direction, Risk):
+            return f"{direction.goal} {direction._in_words()}"
         return f"target {direction.value:.12g}" if isinstance(direction, Target) else direction
 
     def describe(self) -> dict[str, Any]:
@@ -371,7 +451,7 @@ class Question:
         return {
             "variables": [[key, v._description()] for key, v in variables],
             "objectives": [
-                [key, vars(d) if isinstance(d, Target) else d] for key, d in self.directions.items()
+                [key, d if isinstance(d, str) else vars(d)] for key, d in self.directions.items()
             ],
             "constraints": self.constraints,
             "reference": self.reference,
@@ -407,7 +487,11 @@ class Question:
             raise InputError(f"Objective {shown(key)} is a constant. Give it a variable or output.")
         if isinstance(direction, Target):
             return apply("abs", apply("-", quantity, number(direction.value)))
-        return apply("negative", quantity) if direction == "max" else quantity
+        return (
+            apply("negative", quantity)
+            if getattr(direction, "goal", direction) == "max"
+            else quantity
+        )
 
 
 def lack_of_functions(subject: str, names: Sequence[str]) -> str:
@@ -432,6 +516,13 @@ def symbols_of(
     return curves | {key: CurveSymbol(d.x, False, d.y, d.error) for key, d in data.items()}
 
 
+def as_direction(stored: Any) -> Direction:
+    """From its part of a question's description."""
+    if isinstance(stored, dict):
+        return Risk(**stored) if "measure" in stored else Target(**stored)
+    return stored
+
+
 def as_directions(objectives: Any) -> dict[str, Direction]:
     """By name. A count stands for f1, f2, ..., and a list of names for "min"."""
     if is_number(objectives):
@@ -450,11 +541,12 @@ def as_directions(objectives: Any) -> dict[str, Direction]:
     for key, goal in objectives.items():
         with about(f"Objective {shown(key)}"):
             as_name(key)
-            if not isinstance(goal, Target) and not (
+            if not isinstance(goal, Target | Risk) and not (
                 isinstance(goal, str) and goal in ("min", "max", "learn")
             ):
                 raise InputError(
-                    f"the goal must be one of 'min', 'max', 'learn' or a target; got {shown(goal)}."
+                    "the goal must be one of 'min', 'max', 'learn', a target or a risk measure; "
+                    f"got {shown(goal)}."
                 )
     if len({goal == "learn" for goal in objectives.values()}) > 1:
         raise InputError(

@@ -22,10 +22,11 @@ if TYPE_CHECKING:
     from emo.search._fidelity import FidelityAllocator, NestedDesign
     from emo.search._improvement import Improvement
     from emo.search._learning import Learning
+    from emo.search._limit_state import LimitStateLearning
     from emo.search._optimiser import EFFORTS, MultiStart
     from emo.search._published import EuclideanCriterion, ProbabilityCriterion, RandomStart
     from emo.search._regret import drawn_fronts
-    from emo.search._robust import scenarios_of
+    from emo.search._robust import MedianInputs, scenarios_of
     from emo.search._rules import (
         GivenPoints,
         InitialDesign,
@@ -39,5 +40,5 @@ if TYPE_CHECKING:
 __getattr__ = on_first_use(
     __name__,
     *("_search", "_rules", "_improvement", "_optimiser", "_criteria", "_robust", "_published"),
-    *("_learning", "_fidelity", "_regret", "_trust_region"),
+    *("_learning", "_fidelity", "_regret", "_trust_region", "_limit_state"),
 )

@@ -1,6 +1,6 @@
-"""The scenarios of a robust search: a design as it is built, under its tolerances.
+"""The scenarios of a robust search: a design under its tolerances, and over its random inputs.
 
-The risk measures are the objectives' expectations, and a joint chance constraint.
+Each objective has a risk measure, and the constraints hold together at a chance.
 """
 
 from dataclasses import dataclass, replace
@@ -11,12 +11,25 @@ from scipy.special import ndtri
 
 from emo._types import Floats
 from emo.acquisition import log_cdf
-from emo.models import Marginals, ModelOptions, Models, Moments, Tolerances, chain_rule
+from emo.models import (
+    Marginals,
+    ModelOptions,
+    Models,
+    Moments,
+    Perturbations,
+    chain_rule,
+    counted_chance,
+    failure_sample,
+    least_draws,
+    performance,
+)
 from emo.pareto import distinct_front
-from emo.question import Performance
+from emo.question import Performance, Question
 from emo.search._acquisition import Acquisition
 from emo.search._feasibility import Weight
+from emo.search._limit_state import admissible, doubts_about_limits, doubts_about_objectives
 from emo.search._scenarios import Jittered, Nominal, ObjectiveModels, Scenarios, least_std
+from emo.search._search import SearchRegion
 from emo.search._step import Candidate, Step
 from emo.surrogates import by_differences
 
@@ -24,16 +37,34 @@ _DIFFERENCE = 1e-5
 _BLUR, _CAUTION = 0.02, 0.07  # of the reliability: no cliff, and a little more than is asked
 _MOST_CORRECTION = 1.0
 _OFFSETS, _NEAR = 64, 0.75  # tolerances, within which a trial tells about the design itself
+_SETTLED = 0.05  # of the chance of failure: the part that the models may have on the wrong side
+_SAFE_SIDE = 1.0  # deviations of the models
 
 
-def scenarios_of(options: ModelOptions) -> Scenarios:
+def scenarios_of(options: ModelOptions, question: Question) -> Scenarios:
     """Those over which a study judges its designs, in the search and on its front."""
-    return Nominal() if options.chance is None else Perturbed(options.chance)
+    chance = options.for_question(question).chance
+    if chance is None or question.learns:
+        return Nominal()
+    return Perturbed(chance, count=least_draws(question))
+
+
+@dataclass(frozen=True)
+class MedianInputs:
+    """The region in which only the design varies. The scenarios then set the random inputs."""
+
+    inner: SearchRegion
+
+    def restrict(self, step: Step) -> Step:
+        cache, key = step.request.cache, repr(step.space.held)
+        if cache.get("design space", [None])[0] != key:
+            cache["design space"] = key, step.space.with_random_inputs_held()
+        return self.inner.restrict(replace(step, space=cache["design space"][1]))
 
 
 @dataclass(frozen=True)
 class Perturbed:
-    """`bias` is by how much the normal estimate of the reliability exceeds the counted one.
+    """`bias` is by how much the first estimate of the reliability exceeds the counted one.
 
     `earlier` holds both at the design where it was last measured.
     """
@@ -49,14 +80,16 @@ class Perturbed:
 
     def performance(self, models: Models) -> Performance:
         if (key := ("performance", self.chance)) not in models.memo:
-            models.memo[key] = Tolerances(models).performance(self.chance)
+            models.memo[key] = performance(Perturbations(models), self.chance)
         return models.memo[key]
 
     def objectives(self, models: Models, pending: Floats) -> ObjectiveModels | None:
         trials = self.performance(models)
         front = trials.objectives[trials.on_front]
         if len(pending):
-            believed, _, reliability = Tolerances(models).moments(pending, self.count)
+            believed, _, reliability = Perturbations(models).moments(
+                pending, self.count, self.chance
+            )
             feasible = (reliability[1] >= self._wanted) & np.isfinite(believed).all(axis=1)
             front = np.vstack([front, believed[feasible]])
         if len(front := distinct_front(front)) == 0:
@@ -70,19 +103,18 @@ class Perturbed:
         return ObjectiveModels(front, observed, expected)
 
     def constraints(self, models: Models) -> list[Weight]:
-        return [_ChanceConstraint(self, self._wanted)] if Tolerances(models).constraints else []
+        return [_ChanceConstraint(self, self._wanted)] if Perturbations(models).constraints else []
 
     def debiased(self, step: Step, x: Floats) -> "Perturbed | None":
-        tolerances = Tolerances(step.models.believing(step.pending))
-        low, estimate, high = tolerances.moments(x, self.count)[2][:, 0]
+        inputs = Perturbations(step.models.believing(step.pending))
+        low, estimate, high = inputs.moments(x, self.count, self.chance)[2][:, 0]
         if not abs(estimate - self._wanted) < 0.5 or high - low > 0.5:
             return None  # the chance does not bind, or the models cannot tell yet
-        counted = ndtri(tolerances.chances(x, self.chance)[0].clip(1e-6, 1 - 1e-6))
+        most = 1 - min(1e-3 * (1 - self.chance), 1e-6)
+        counted = ndtri(np.clip(counted_chance(inputs, x, self.chance), 1e-6, most))
         bias, slope = estimate - counted, 1.0
-        if (
-            self.earlier and (self.earlier[0] - estimate) * (self.earlier[1] - counted) > 0
-        ):  # secant
-            slope = (self.earlier[0] - estimate) / (self.earlier[1] - counted)
+        if self.earlier and (self.earlier[0] - estimate) * (self.earlier[1] - counted) > 0:
+            slope = (self.earlier[0] - estimate) / (self.earlier[1] - counted)  # the secant's
             bias = self.bias + slope * (ndtri(self.chance) + _CAUTION - counted)
         bias = float(np.clip(bias, -_MOST_CORRECTION, _MOST_CORRECTION))
         if abs(bias - self.bias) <= slope * _CAUTION / 2:
@@ -90,12 +122,47 @@ class Perturbed:
         return replace(self, bias=bias, earlier=(estimate, counted))
 
     def point_to_evaluate(self, step: Step, x: Floats, acquisition: Acquisition) -> Candidate:
+        """The acquisition's value of information speaks of one row, so the default one serves."""
+        inputs = Perturbations(step.models.believing(step.pending))
+        if inputs.needs_tails(self.chance):
+            return Candidate(self._most_telling(step, inputs, x))
+        return self._at_or_near(step, inputs, x)
+
+    def _most_telling(self, step: Step, inputs: Perturbations, x: Floats) -> Floats:
+        """The draw that best settles the limits, or once they are settled, the objectives.
+
+        Only a trial that breaks no limit reaches the front. So two steps of three keep the design
+        as it is, and stay on the safe side.
+        """
+        fitted = Perturbations(step.models.original.believing(step.pending))
+        question = step.models.question
+        doubts = doubts_about_objectives(fitted, x)
+        if inputs.constraints:
+            limits = doubts_about_limits(sample := failure_sample(fitted, x))
+            is_open = limits.total > _SETTLED * max(sample.chance(), 1 - self.chance)
+            doubts = limits if not doubts.logs or (is_open and step.index % 4 != 3) else doubts
+        rows = doubts.likeliest(step.rng)
+        drawn, space = doubts.perturbed.X[np.unique(rows)], step.request.space
+        space = space if space.fidelity in space.held else space.at_level(-1)
+        whole = replace(step, space=space)
+        is_free = step.index % 3 == 1 and bool(question.tolerances)
+        if not is_free:  # with the inputs also part of the way there
+            ways = np.reshape([1, 0.95, 0.85, 0.6, 0], (-1, 1, 1))
+            moves = ways * (drawn - x) * space.columns_of(question.random)
+            drawn = np.unique((x + moves).reshape(-1, x.shape[1]), axis=0)
+        gains = doubts.gains(rows, X := admissible(whole, drawn))
+        marginals = Marginals(fitted.models, X)
+        for constraint in () if is_free else question.modelled:
+            margin, std = fitted.margin(marginals, constraint)
+            gains = np.where(margin >= _SAFE_SIDE * std, gains, gains * 1e-3)
+        return X[[gains.argmax()]]
+
+    def _at_or_near(self, step: Step, inputs: Perturbations, x: Floats) -> Candidate:
         """The design itself if no trial lies near, and else where the models are least sure nearby.
 
-        Only a trial reaches the front, so every other step it is the design in any case. The
-        acquisition's value of information speaks of one row, so the default one serves here.
+        Only a trial reaches the front, so every other step it is the design in any case.
         """
-        perturbed = Tolerances(step.models.believing(step.pending)).perturbed(x, _OFFSETS)
+        perturbed = inputs.at(x, inputs.draws(_OFFSETS))
         rows, spread, seen = perturbed.X, perturbed.X.std(axis=0), step.seen
         varies, domain = spread > 1e-12, step.space.domain
         if step.index % 2 == 0 or not varies.any() or len(seen) == 0:
@@ -110,17 +177,24 @@ class Perturbed:
         return Candidate(np.vstack([domain.admissible(ranked, seen), x])[:1])
 
     def risk_measures(self, marginals: Marginals) -> Floats:
-        """(2m + 3, c, 1, 1 + d): `Tolerances.moments`, and gradients by differences."""
+        """(2m + 3, c, 1, 1 + d): `Perturbations.moments`, and gradients by differences."""
 
-        def rows(X: Floats) -> Floats:
-            mean, std, reliability = Tolerances(marginals.models).moments(X, self.count)
+        inputs, space = Perturbations(marginals.models), marginals.models.question.space
+        chosen = ~space.columns_of(space.random)
+
+        def rows(columns: Floats) -> Floats:
+            X = np.zeros((len(columns), len(chosen)))
+            X[:, chosen] = columns
+            mean, std, reliability = inputs.moments(X, self.count, self.chance)
             return np.vstack([mean.T, std.T, reliability])
 
         if self not in marginals.memo:
-            X = marginals.X
+            X = marginals.X[:, chosen]
             with np.errstate(invalid="ignore"):
                 found = by_differences(rows, X, _DIFFERENCE) if marginals.gradients else rows(X)
-            marginals.memo[self] = found.reshape(len(found), len(X), 1, -1)
+            kept = np.append(True, chosen) if marginals.gradients else np.array([True])
+            marginals.memo[self] = np.zeros((len(found), len(X), 1, len(kept)))
+            marginals.memo[self][..., kept] = found.reshape(len(found), len(X), 1, -1)
         return marginals.memo[self]
 
 

@@ -12,12 +12,12 @@ from emo.errors import Exhausted
 from emo.models import Marginals
 from emo.search._feasibility import Feasibility
 from emo.search._space_filling import default_size, fill_gap
+from emo.search._stages import scarce_outputs
 from emo.search._step import Step
 from emo.space import Params
 
 LEAST_PER_LEVEL = 3  # results of a dearer level, which show whether a cheap one is of use
 _VALUES = 16  # of a variable, of which the farthest is tried
-_LEAST_WHOLE = 3  # results of every output, from which the goal can work
 _CANDIDATES, _PARENTS, _ROUNDS = 512, 16, 4
 
 
@@ -78,8 +78,7 @@ class SeekFeasibility:
 
     def points(self, step: Step) -> list[Params]:
         results, domain, rng = step.models.results, step.space.domain, step.rng
-        counts = {name: np.isfinite(y[results.true]).sum() for name, y in results.outputs.items()}
-        few = [name for name, count in counts.items() if count < _LEAST_WHOLE]
+        few = scarce_outputs(results)
         if not few or not results.stopped.any() or not _is_complete(step, self.design.size(step)):
             return []
         bands = [band for band in results.question.bands if not band.quantity.among(few)]

@@ -65,7 +65,9 @@ def _outward(request: Request, domain: Domain, size: int) -> Floats:
     if request.baseline is not None:
         centre = request.dataset.question.space.encode([request.baseline])
     elif len(design) and has_centre:
-        centre = np.where(domain.graded, 0.5, domain.sample(1, np.random.default_rng(request.seed)))
+        middle = np.concatenate([[axis.middle] * axis.width for axis in domain.axes])
+        drawn = domain.sample(1, np.random.default_rng(request.seed))
+        centre = np.where(domain.graded, middle, drawn)
     else:
         return design
     spread = np.clip((_FEW_INPUTS / max(domain.graded.sum(), 1)) ** 0.5, _LEAST_SPREAD, 1)

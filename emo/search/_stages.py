@@ -19,10 +19,9 @@ if TYPE_CHECKING:
 _RISK = 0.01  # the chance of reaching the front, below which a trial is stopped
 _DRAWS, _TAILS = 2048, 4  # of the outputs, from Student's t with so many degrees of freedom
 _LEAST_RESULTS = 6  # of an output; with fewer, anything is taken to be possible
+_LEAST_WHOLE = 3  # results of every output, from which a goal can work
 _ROUNDING = 1e-12
-_RECORD_WEIGHT = (
-    0.05  # of how often a case has governed or stopped a trial, beside the models' chance
-)
+_RECORD_WEIGHT = 0.05  # of how often a case has governed or stopped, beside the models' chance
 _RECENT = 50  # trials, whose seconds count
 _INSTANT = 0.2  # seconds; shorter stages count as alike, so that chance does not order them
 
@@ -46,7 +45,7 @@ class PartialTrial(NamedTuple):
     @property
     def seeks_front(self) -> bool:
         """Otherwise it runs to teach the models, whatever its values are."""
-        return bool(self.row.true[0]) and not self.row.question.learns
+        return bool(self.row.true[0]) and not (self.row.question.learns or self.row.question.random)
 
 
 class StageAllocator(Protocol):
@@ -98,6 +97,8 @@ class ModelStopping(LimitStopping):
             return reason
         if not trial.lacking or not trial.dataset.results.feasible.any():
             return None
+        if set(trial.lacking) & set(scarce_outputs(trial.dataset.results)):
+            return None  # the search cannot start without these
         if trial.models().options.estimates_front(trial.dataset.results):
             return None  # such a front shifts with every result
         if trial.row.question.measured:  # and this one with the conditions
@@ -131,6 +132,12 @@ class ModelStopping(LimitStopping):
                 if case in found:
                     found[case] |= dominated & (least == place)
         return {case: float(flags.mean()) for case, flags in found.items()}
+
+
+def scarce_outputs(results: ResultTable) -> list[str]:
+    """Those that too few trials have reached for a goal to work."""
+    counts = {name: np.isfinite(y[results.true]).sum() for name, y in results.outputs.items()}
+    return [name for name, count in counts.items() if count < _LEAST_WHOLE]
 
 
 def broken_limit(row: ResultTable) -> str | None:

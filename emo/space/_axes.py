@@ -41,6 +41,7 @@ class Axis(ABC):
     ratio = 0.0  # (high − low) / low, of a positive range on a linear scale
     line: "Interval | None" = None  # of a number that an equality may move
     step: float = 0.0  # between the values on that line
+    middle = 0.5  # where a design starts
     swept = False  # whether the search should try all its values at the best point
 
     @abstractmethod

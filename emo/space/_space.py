@@ -17,6 +17,7 @@ from emo.formulas import Condition, Constraint, CurveSymbol, Scope
 from emo.space._axes import Axis, Held, Located
 from emo.space._choices import Options, as_choice
 from emo.space._domain import Domain, Neighbourhood, Restrictions
+from emo.space._random import Random
 from emo.space._subspace import Subspace
 from emo.space._variables import Fidelity, Fixed, Variable, as_variable
 
@@ -81,6 +82,7 @@ class Space:
     ) -> None:
         self.variables, self.held = dict(variables), held or {}
         self.constraints = [c for c in constraints if set(c.names) <= set(variables)]
+        self.random = {n: v for n, v in variables.items() if isinstance(v, Random)}
         self._at_levels: dict[Any, Space] = {}
         self._scope = scope or scope_of(variables)
         self.conditions = self._scope.conditions
@@ -97,6 +99,7 @@ class Space:
         axes = [self._axes[name] for name in free]
         self._blocks = dict(zip(free, Domain(axes).blocks, strict=True))
         tied = [c for c in self.constraints if c.condition.equalities or c.condition.at_most]
+        self._refuse_random_in(tied)
         self._subspace = Subspace(tied, self._axes, self._blocks, self.numbers) if tied else None
         self._tied = set(self._subspace.movable if self._subspace else ())
         # Where a function is not at hand, its constraints judge the stored trials alone.
@@ -178,10 +181,27 @@ class Space:
         return points[:, self._blocks[self.fidelity]].argmax(axis=1)
 
     def as_truth(self, params: Any) -> Any:
-        """A user's point with the last level, if it names none."""
-        if self.fidelity is None or not hasattr(params, "items"):
+        """A user's point with the last level and the random inputs' medians, if it names none."""
+        if not (self.fidelity or self.random) or not hasattr(params, "items"):
             return params
-        return {self.fidelity: self.levels[-1], **dict(params.items())}
+        level = {self.fidelity: self.levels[-1]} if self.fidelity else {}
+        return level | self.medians | dict(params.items())
+
+    @property
+    def medians(self) -> Params:
+        """Of the random inputs."""
+        return {name: variable.median for name, variable in self.random.items()}
+
+    def columns_of(self, names: Iterable[str]) -> Mask:
+        """Those of the domain that these variables have."""
+        found = np.zeros(self.domain.width, dtype=bool)
+        for name in self._blocks.keys() & {*names}:
+            found[self._blocks[name]] = True
+        return found
+
+    def with_random_inputs_held(self) -> "Space":
+        """The part in which they are at their medians, so that only the design varies."""
+        return Space(self.variables, self.constraints, self._scope, self.medians | self.held)
 
     def check(self, params: Any, outside: bool = False) -> Params:
         """A mapping, or a sequence in the variables' order, as a whole and valid mapping.
@@ -338,6 +358,16 @@ class Space:
     def central(self) -> Params:
         """An allowed point at or near the middle."""
         return self.proposed(self.domain.central())[0]
+
+    def _refuse_random_in(self, tied: Sequence[Constraint]) -> None:
+        rules = [(c.text, c.names) for c in tied]
+        rules += [(self.variables[n].when or "", t.names) for n, t in self.conditions.items()]
+        for text, names in rules:
+            if random := [name for name in names if name in self.random]:
+                raise InputError(
+                    f"{shown(text)} names the random input {shown(random[0])}. An equality or a "
+                    "`when` can only rest on what is chosen. Use an inequality or a formula."
+                )
 
     def _check_names(self, given: Mapping[Any, Any]) -> None:
         if unknown := [name for name in given if name not in self._axes]:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from emo._checks import (
+    about,
     as_caption,
     as_count,
     as_flag,
@@ -23,6 +24,7 @@ from emo.errors import InputError
 from emo.formulas import Symbol
 from emo.space._axes import Axis, Interval, Ladder
 from emo.space._choices import Levels, Options, Ranks, as_choice
+from emo.space._distributions import InputDistribution
 
 MAX_OPTIONS, MAX_LEVELS = 1_000, 10
 MAX_STEPS = 2**50  # floats still tell the levels apart
@@ -51,10 +53,10 @@ class Variable:
     when: str | None = field(default=None, repr=False)
     fallback: Any = field(default=None, repr=False)
 
-    _kind: ClassVar[str]  # its name in the store
+    _kind: ClassVar[str] = ""  # its name in the store
 
     def __new__(cls, *args: Any, **options: Any) -> Self:
-        for name in () if issubclass(cls, Real) else options.keys() & {"tolerance", "measured"}:
+        for name in () if cls._kind == "real" else options.keys() & {"tolerance", "measured"}:
             raise InputError(f"{cls.__name__} takes no {name}=. Use a Real.")
         return super().__new__(cls)
 
@@ -118,15 +120,15 @@ class Real(Variable):
 
     With `log` the search works on its logarithm. With `step` it takes only the values low,
     low + step, ... up to high. `tolerance` is the standard deviation with which it is built, in its
-    own unit. A `measured` one, such as the day's humidity, is not chosen: `ask` is given its value,
-    and a result may hold the true one.
+    own unit, or the distribution of that error as `Random` takes it. A `measured` one, such as the
+    day's humidity, is not chosen: `ask` is given its value, and a result may hold the true one.
     """
 
     low: float
     high: float
     log: bool = False
     step: float | None = None
-    tolerance: float = field(default=0.0, kw_only=True, repr=False)
+    tolerance: Any = field(default=0.0, kw_only=True, repr=False)
     measured: bool = field(default=False, kw_only=True, repr=False)
 
     _kind = "real"
@@ -134,11 +136,13 @@ class Real(Variable):
     def __post_init__(self) -> None:
         vars(self).update(low=as_number("low", self.low), high=as_number("high", self.high))
         _check_range(self)
-        vars(self).update(tolerance=as_number("tolerance", self.tolerance or 0.0))
-        if self.tolerance < 0 or (self.tolerance and self.low == self.high):
+        vars(self).update(tolerance=_as_tolerance(self.tolerance))
+        if (is_number(self.tolerance) and self.tolerance < 0) or (
+            self.tolerance and self.low == self.high
+        ):
             raise InputError(
                 "a tolerance is a standard deviation, so it is positive, and it needs a range over "
-                f"which the models learn its effect; got {self.tolerance:g}."
+                f"which the models learn its effect; got {shown(self.tolerance)}."
             )
         vars(self).update(measured=as_flag("measured", self.measured))
         if self.measured and (self.step is not None or self.when is not None):
@@ -148,6 +152,10 @@ class Real(Variable):
             if step <= 0 or span / step > MAX_STEPS or 0 < span < step * (1 - 1e-9):
                 raise InputError(f"step must be positive and fit the range {span:g}; got {step:g}.")
             vars(self).update(step=step)
+
+    def _fields(self) -> dict[str, Any]:
+        shaped = isinstance(self.tolerance, InputDistribution)
+        return super()._fields() | ({"tolerance": self.tolerance.description} if shaped else {})
 
     def _in_words(self) -> str:
         steps = "" if self.step is None else f" in steps of {self.step:.15g}"
@@ -330,9 +338,16 @@ def as_variable(declared: Any) -> Variable:
         if len(ends) == 2 and all(map(is_number, ends)):
             return Real(*ends)
     raise InputError(
-        "Expected a pair (low, high) or emo.Real, Integer, Choice, Catalogue or Fixed; "
+        "Expected a pair (low, high) or emo.Real, Integer, Choice, Catalogue, Random or Fixed; "
         f"got {shown(declared)}."
     )
+
+
+def _as_tolerance(given: Any) -> float | InputDistribution:
+    if given is None or isinstance(given, str | bool | int | float | np.generic):
+        return as_number("tolerance", given or 0.0)
+    with about("tolerance"):
+        return InputDistribution(given, is_offset=True)
 
 
 def _check_range(variable: Real | Integer) -> None:

@@ -1,4 +1,4 @@
-"""A design with some of its variables moved: along a slice, or by their tolerances."""
+"""A design with some of its variables moved: along a slice, or as it is built and loaded."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -39,23 +39,26 @@ def varied(
 
 
 def as_built(
-    space: Space, points: Floats, offsets: Mapping[str, Floats], count: int
+    space: Space, points: Floats, drawn: Mapping[str, Floats], count: int
 ) -> tuple[Floats, dict[str, Any]]:
     """(c, count, width) rows with some real variables moved off their values, and all values.
 
-    These may leave their ranges, but not pass zero. All parts of an equality restore it, if the
-    design lies on it.
+    What is `drawn` has the shape (count,) or (c, count): a random input's value, or another
+    variable's offset. These may leave their ranges, but not pass zero. All parts of an equality
+    restore it, if the design lies on it.
     """
     rows = np.repeat(points[:, np.newaxis], count, axis=1)
     values = {n: v[:, np.newaxis] for n, v in space.numbers(space.variables, points).items()}
-    for name, active in zip(offsets, space._active(list(offsets), points).T, strict=True):
+    for name, active in zip(drawn, space._active(list(drawn), points).T, strict=True):
         line = space.variables[name]._axis().line
         assert line is not None
         dosed = active & ((values[name][:, 0] != 0) | (name not in space._tied))
-        moved = values[name] + np.outer(dosed, offsets[name])
-        values[name] = np.maximum(moved, line.low / 100) if line.low > 0 else moved
+        start = 0.0 if name in space.random else values[name]
+        moved = np.where(dosed[:, np.newaxis], start + drawn[name], values[name])
+        is_floored = line.low > 0 and name not in space.random
+        values[name] = np.maximum(moved, line.low / 100) if is_floored else moved
         rows[dosed, :, space._blocks[name].start] = line.shares(values[name])[dosed]
-    if space._subspace is not None and space._tied & set(offsets):
+    if space._subspace is not None and space._tied & set(drawn):
         flat = rows.reshape(-1, rows.shape[2])
         tied = [space._blocks[name].start for name in space._subspace.movable]
         flat[:, tied] = flat[:, tied].clip(0, 1)

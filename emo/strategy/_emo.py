@@ -22,7 +22,7 @@ from emo._checks import (
     shown,
 )
 from emo.errors import InputError
-from emo.models import EFFORTS, ModelOptions
+from emo.models import DEFAULT_CHANCE, EFFORTS, ModelOptions
 from emo.pareto import as_xi
 from emo.question import Question
 from emo.search import MAX_INITIAL, Request, Step
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 CRITERIA = ("ehvi", "ei", "poi")
 PARTS = (*models.PARTS, "hard_bounds", "own_search", "trust_region")
-_CHANCE, _MOST_CHANCE = 0.95, 0.999  # a few thousand samples cannot tell a higher one
+_MOST_CHANCE = 1 - 1e-7  # the ranges of random inputs end not far beyond
 _OF_A_FRONT = ("robust", "criterion", "level", "xi")  # the options that "learn" has no use for
 
 
@@ -75,10 +75,10 @@ class EMO:
         A quick step tries fewer models and points, and takes a fraction of the time. It suits
         a simulator that takes less than a second.
     robust : bool
-        Optimise the objectives' expected values under the variables' tolerances. The front is then
-        judged by the models.
+        Optimise the objectives' expected values under the tolerances and the random inputs. The
+        front is then judged by the models. A `Random` variable or a `Risk` implies it.
     chance : float
-        With `robust`, the least chance that all constraints hold together under the tolerances.
+        With `robust`, the least chance that all constraints hold together, up to 1 - 1e-7.
     """
 
     criterion: str = "ehvi"
@@ -92,7 +92,7 @@ class EMO:
     without: Sequence[str] = ()
     effort: str = "normal"
     robust: bool = False
-    chance: float = _CHANCE
+    chance: float = DEFAULT_CHANCE
 
     _checked_for: ClassVar[Question | None] = None
 
@@ -114,8 +114,8 @@ class EMO:
         }
         vars(self).update(checked)
         if not 0.5 <= self.chance <= _MOST_CHANCE:
-            raise InputError(f"chance must be from 0.5 to {_MOST_CHANCE}; got {self.chance:g}.")
-        if self.chance != _CHANCE and not self.robust:
+            raise InputError(f"chance must be from 0.5 to 1 - 1e-7; got {self.chance:.12g}.")
+        if self.chance != DEFAULT_CHANCE and not self.robust:
             raise InputError("chance belongs to the robust search. Set robust to true.")
 
     def __eq__(self, other: object) -> bool:
@@ -148,7 +148,7 @@ class EMO:
         }
         improvement = search.Improvement(
             criteria[self.criterion],
-            scenarios := search.scenarios_of(self._model_options),
+            scenarios := search.scenarios_of(self._model_options, question),
             search.RandomStart(effort) if "own_search" in without else search.MultiStart(effort),
             effort,
             min_dominated=self.level,
@@ -166,10 +166,14 @@ class EMO:
             *([] if question.learns else [search.Replicate()]),
         ]
         is_global = question.learns or "trust_region" in without or "own_search" in without
+        region = search.WholeSpace() if is_global else search.TrustRegion(scenarios, improvement)
+        learning = search.LimitStateLearning() if question.seeks_reliability else search.Learning()
         return search.Search(
             rules,
-            region=search.WholeSpace() if is_global else search.TrustRegion(scenarios, improvement),
-            goal=search.Learning() if question.learns else improvement,
+            region=search.MedianInputs(region)
+            if question.random and not question.learns
+            else region,
+            goal=learning if question.learns else improvement,
             allocator=search.FidelityAllocator() if chooses_level else search.FullEvaluation(),
             stages=search.ModelStopping(),
         )
@@ -207,8 +211,17 @@ class EMO:
                 if name == "robust":  # which would promise what it does not do
                     raise InputError(message)
                 warnings.warn(message, stacklevel=1)
-        if self.robust and not question.tolerances:
-            raise InputError("A robust search needs a variable with a tolerance. Give it one.")
+        if self.robust and not question.scatters:
+            raise InputError(
+                "A robust search needs a variable with a tolerance, or a random one. Give it one."
+            )
+        for name, variable in question.random.items() if self.robust and not inherited else ():
+            if (count := variable.distribution.count) and count * (1 - self.chance) < 1:
+                warnings.warn(
+                    f"The {count:,} samples of {shown(name)} cannot support a chance of "
+                    f"{self.chance:.12g}, so its tails are guessed. Name a distribution instead.",
+                    stacklevel=1,
+                )
         if question.measured and isinstance(self.initial, list) and self.initial:
             raise InputError(
                 f"The initial points cannot set {shown(question.measured[0])}, which is measured. "
@@ -221,7 +234,11 @@ class EMO:
             changes["initial"] = []
             for index, point in enumerate(_stretched(self.initial, question)):
                 with about(f"Initial point {index}"):
-                    changes["initial"].append(question.space.allowed(point))
+                    changes["initial"].append(
+                        question.space.allowed(
+                            question.space.as_truth(point) if question.random else point
+                        )
+                    )
         if is_kriging(self.surrogate) and self.surrogate.length_scale is not None:
             self.surrogate._fit_options(np.ones(question.space.domain.modelled.sum()))
         checked = replace(self, **changes)

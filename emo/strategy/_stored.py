@@ -36,6 +36,11 @@ def as_strategy(given: Any, question: Question, inherited: bool) -> Strategy:
             "strategy must be an emo.EMO(...), an emo.SpaceFilling() or an object with the method "
             f"propose; got {shown(given)}."
         )
+    if isinstance(given, GA) and (question.random or question.risks):
+        raise InputError(
+            "The GA goes by single runs, so it takes neither random inputs nor risk measures. Use "
+            "the default strategy."
+        )
     return given._for(question, inherited) if type(given) is EMO else given
 
 
@@ -73,7 +78,7 @@ def carried_over(description: Mapping[str, Any], question: Question) -> dict[str
         named = in_names(weights, question.renamed)
         weights = {name: named[name] for name in question.objectives if name in named}
         options["weights"] = weights if any(weights.values()) else None
-    if not question.tolerances:
+    if not question.scatters:
         options = {key: value for key, value in options.items() if key not in ("robust", "chance")}
     if question.measured and isinstance(options.get("initial"), list):
         options["initial"] = None
@@ -113,7 +118,7 @@ def inherited_options(options: ModelOptions, question: Question) -> ModelOptions
     scales = (description["surrogate"] or {}).get("length_scale")
     if isinstance(scales, list) and len(scales) != question.space.domain.modelled.sum():
         description["surrogate"] = description["surrogate"] | {"length_scale": None}
-    description["chance"] = options.chance if question.tolerances else None
+    description["chance"] = options.chance if question.scatters else None
     return ModelOptions.from_description(description, options.surrogate)
 
 

@@ -35,10 +35,9 @@ from emo.study._rows import (
     cells_of,
     html_table,
     point_table,
-    scatter_table,
-    scatter_verdict,
     trial_table,
 )
+from emo.study._scatter_rows import limit_table, scatter_table, scatter_verdict
 from emo.study._snapshot import Analysis, Snapshot
 from emo.study._stages import StageHistory, job_for, outcome_of
 from emo.study._study import Study, as_path

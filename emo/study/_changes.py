@@ -18,6 +18,7 @@ from emo.question import (
     Record,
     ResultTable,
     ToldCurve,
+    as_direction,
     as_directions,
     as_renamed,
     as_so_far,
@@ -205,7 +206,11 @@ def _references(
     for description in history:
         reference = in_names(description["reference"], renamed)
         for name, direction in in_names(dict(description["objectives"]), renamed).items():
-            aim = direction["value"] if isinstance(direction, dict) else direction
+            aim = (
+                direction.get("value", as_direction(direction))
+                if isinstance(direction, dict)
+                else direction
+            )
             if name in objectives and aim == getattr(objectives[name], "value", objectives[name]):
                 found[name] = reference.get(name)
     return {name: value for name, value in found.items() if value is not None}

@@ -6,8 +6,8 @@ from typing import Any
 from emo._checks import as_count, shown
 from emo.errors import InputError
 from emo.formulas import Function
-from emo.question import Curve, Data, Output, Question, Target
-from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Real, Subset, Variable
+from emo.question import Curve, Data, Output, Question, as_direction
+from emo.space import Catalogue, Choice, Fidelity, Fixed, Integer, Random, Real, Subset, Variable
 from emo.strategy import as_strategy, declared_options, describe_strategy, stored_strategy
 
 Tables = Callable[[str], Any]  # a catalogue's content or an array, by its digest
@@ -59,7 +59,7 @@ def question_arguments(
         "variables": {
             name: _variable(tables, **fields) for name, fields in description["variables"]
         },
-        "objectives": {name: Target(**d) if isinstance(d, dict) else d for name, d in objectives},
+        "objectives": {name: as_direction(d) for name, d in objectives},
         "constraints": description["constraints"],
         "reference": description["reference"],
         "formulas": {
@@ -88,7 +88,8 @@ def _variable(tables: Tables, kind: str, **fields: Any) -> Variable:
     if kind == Catalogue._kind:
         return Catalogue(tables(fields.pop("table")), **fields)
     known = {
-        variable._kind: variable for variable in (Real, Integer, Choice, Fidelity, Fixed, Subset)
+        variable._kind: variable
+        for variable in (Real, Random, Integer, Choice, Fidelity, Fixed, Subset)
     }
     if kind in known:
         return known[kind]._from_fields(fields)

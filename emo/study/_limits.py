@@ -14,7 +14,8 @@ from emo.study._progress import Gain, Gains, refusal
 from emo.study._snapshot import Snapshot
 
 _MARGIN = 1.7  # on a stated error, since a run would stop at the first lucky one
-_QUIET = 5  # trials that must have gained little too, in case the models are wrong
+_QUIET = 5  # trials that must bear the models out, by gaining little or keeping a range narrow
+_NEGLIGIBLE = 1e-8  # a chance of failure below all that can be asked for
 
 
 class Limits:
@@ -45,7 +46,8 @@ class Limits:
         if plateau is not None and question.learns:
             raise InputError("A study that learns has no plateau. Give an accuracy instead.")
         self._errors: dict[str, float] = {}  # in the quantities' own units
-        self._share = None
+        self._share, self._settles_chance = None, question.seeks_reliability
+        self._narrow_since: int | None = None  # the number of results
         if isinstance(accuracy, Mapping):
             errors = question.by_objective("accuracy", accuracy)
             self._errors = {name: _positive("accuracy", error) for name, error in errors.items()}
@@ -62,7 +64,10 @@ class Limits:
             return "time"
         if self.cost_limit is not None and not ledger.snapshot().costs.allow(self.cost_limit):
             return "cost"
-        if (self._errors or self._share) and self._is_accurate(ledger.snapshot()):
+        if self._share and self._settles_chance:
+            if self._is_narrow(ledger.snapshot(), self._share):
+                return "accuracy"
+        elif (self._errors or self._share) and self._is_accurate(ledger.snapshot()):
             return "accuracy"
         if self._plateau is None and self._gain is None:
             return None
@@ -74,6 +79,19 @@ class Limits:
         if self._gain and _is_within(gains.recent(_QUIET), self._gain):
             return "gain" if _is_within(gains.expected, self._gain) else None
         return None
+
+    def _is_narrow(self, snapshot: Snapshot, share: float) -> bool:
+        """Whether the range of the chance of failure has stayed within the share of it a while."""
+        snapshot.only_design()  # which says at once if there is none
+        count = int((snapshot.results.done & snapshot.results.true).sum())
+        if count < 2 * snapshot.question.space.domain.freedom + 2:
+            return False
+        chance, low, high = snapshot.failure_range()
+        if max(high - chance, chance - low) > share * chance and high > _NEGLIGIBLE:
+            self._narrow_since = None
+        elif self._narrow_since is None:
+            self._narrow_since = count
+        return self._narrow_since is not None and count - self._narrow_since >= _QUIET
 
     def _is_accurate(self, snapshot: Snapshot) -> bool:
         """A constant so far is no proof that nothing happens in between."""

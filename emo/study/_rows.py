@@ -13,11 +13,11 @@ from emo.question import ERROR_SUFFIX, Question, flattened
 from emo.space import Params, Space
 from emo.study._progress import Gains
 from emo.study._snapshot import Snapshot
-from emo.study._trial import Trial, value_of
+from emo.study._trial import Trial
 from emo.tables import readable
 
 if TYPE_CHECKING:
-    from emo.models import Calibration, Scatter
+    from emo.models import Calibration
 
 _MOST_ROWS = 10  # in a notebook
 
@@ -100,45 +100,6 @@ def point_table(
     workbook = destination is not None and destination.suffix.lower() == ".xlsx"
     outputs = question.needed if workbook else []
     return table.columns([table.names[0], *question.space.variables, *outputs])
-
-
-def scatter_table(
-    question: Question, trial: Trial, scatter: "Scatter"
-) -> tuple[list[str], list[list[Any]]]:
-    """Headings, and a row for each quantity."""
-    headings = ["quantity", "as designed", "mean", "deviation", "models' deviation"]
-    headings += [f"share of {question.label(name)}" for name in scatter.chance_without]
-    rows = [
-        [
-            question.title(name),
-            value_of(trial, name),
-            mean,
-            scatter.std[name],
-            scatter.model_std[name],
-        ]
-        + [round(share, 3) for share in scatter.shares[name].values()]
-        for name, mean in scatter.mean.items()
-    ]
-    return headings, rows
-
-
-def scatter_verdict(question: Question, scatter: "Scatter") -> str:
-    """The chance that the constraints hold, and the tolerance that matters most."""
-    name, (low, high) = scatter.most_important, scatter.chance_range
-    most = f"The tolerance of {question.label(name)} matters most"
-    undefined = "".join(
-        f" {question.label(key)} is undefined in {share:.1%} of the cases, which are left out."
-        for key, share in scatter.undefined.items()
-    )
-    if not question.constraints:
-        return f"{most}.{undefined}"
-    if low > 0.999:
-        return f"All constraints hold together with a chance of over 99.9%. {most}.{undefined}"
-    return (
-        f"All constraints hold together with a chance of {scatter.chance:.1%}; for all that the "
-        f"models know, from {low:.1%} to {high:.1%}. {most}, and without it the chance is "
-        f"{scatter.chance_without[name]:.1%}.{undefined}"
-    )
 
 
 def calibration_table(

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -100,7 +101,7 @@ class Snapshot:
     @cached_property
     def model_options(self) -> ModelOptions:
         """How the outputs are modelled."""
-        return self.model_state().options
+        return self.model_state().options.for_question(self.question)
 
     @cached_property
     def models(self) -> "Models":
@@ -151,7 +152,7 @@ class Snapshot:
         from emo.search import scenarios_of
 
         with one_blas_thread():
-            return scenarios_of(self.model_options).performance(self.models)
+            return scenarios_of(self.model_options, self.question).performance(self.models)
 
     @cached_property
     def trials(self) -> list[Trial]:
@@ -161,7 +162,23 @@ class Snapshot:
     @cached_property
     def done(self) -> list[Trial]:
         """Those with a result, which may be partial, as that of a stopped trial is."""
-        return [trial for trial in self.trials if trial.state in ("done", "stopped")]
+        return self.judged([trial for trial in self.trials if trial.state in ("done", "stopped")])
+
+    def judged(self, trials: list[Trial]) -> list[Trial]:
+        """With any risk measures by which they are judged as their `y`, and among their values."""
+        question = self.question
+        if not question.judges_statistics or not trials or self.front_needs_functions:
+            return trials
+        names = [question.statistic(name, name) for name in question.objectives]
+        ids = (record.id for record in self.results.records)
+        estimates = dict(zip(ids, self.performance.objectives * question.signs, strict=True))
+
+        def with_estimates(trial: Trial, y: Floats) -> Trial:
+            pairs = zip(names, y.tolist(), strict=True)
+            added = {n: v if v == v else None for n, v in pairs if n not in question.objectives}
+            return replace(trial, y=y.copy(), values=trial.values | added)
+
+        return [with_estimates(trial, estimates[trial.id]) for trial in trials]
 
     @cached_property
     def failed(self) -> list[Trial]:
@@ -230,14 +247,14 @@ class Snapshot:
     @cached_property
     def front(self) -> list[Trial]:
         """As trials."""
-        return as_trials(self.question, self.front_records[0])
+        return self.judged(as_trials(self.question, self.front_records[0]))
 
     def best(self, weights: Any = None) -> Trial:
         """The front's trial nearest to the utopia point."""
         row, (records, values) = as_weights(weights, self.question.objectives), self.front_records
         if not records:
             raise InputError(self.why_no_front())
-        return as_trials(self.question, [records[best(values, row)]])[0]
+        return self.judged(as_trials(self.question, [records[best(values, row)]]))[0]
 
     def why_no_front(self) -> str:
         """In a sentence or two."""
@@ -257,7 +274,13 @@ class Snapshot:
             return None
         chance = ""
         if self.question.constraints:
-            chance = f", and meet the constraints at a chance of {wanted:.4g}"
+            chance = f", and meet the constraints at a chance of {wanted:.12g}"
+        if self.question.judges_statistics:
+            return (
+                "This front comes from the models: its designs are the best as they scatter"
+                f"{chance}. A trial's outputs and random inputs are those of its one run, and its "
+                "risk measures are estimates. `scatter` tells more."
+            )
         return (
             "This front comes from the models: its trials are the best in their expected "
             f"objectives under the tolerances{chance}. The values shown are those of the exact "
@@ -266,16 +289,41 @@ class Snapshot:
 
     def scatter(self, design: Any = None) -> "Scatter":
         """As `Study.scatter`."""
-        from emo.models import Tolerances, warn_of_caveats
+        from emo.models import scatter, warn_of_caveats
 
         space = self.question.space
         self.question.require_functions("The scatter")
-        if design is None or isinstance(design, Trial) or is_number(design):
+        if design is None and self.question.learns and self.question.random:
+            design = self.only_design()
+        elif design is None or isinstance(design, Trial) or is_number(design):
             design = self.trial(design).params
         params = _true(space, space.check(space.as_truth(design)))
-        found = Tolerances(self.models).scatter(x := space.encode([params]))
+        found = scatter(self.models, x := space.encode([params]))
         warn_of_caveats(self.models, self.question.outputs, x)
+        for note in found.notes:
+            warnings.warn(note, stacklevel=3)
         return found
+
+    def only_design(self) -> Params:
+        """Of a study in which nothing is chosen, or else its baseline."""
+        space = self.question.space
+        if not (chosen := [n for n in space.free if n not in (*space.random, space.fidelity)]):
+            return space.check(space.as_truth({}))
+        if (baseline := self._start()) is None:
+            raise InputError(
+                f"The chance depends on {listed(chosen)}. Name a design, or give the study a "
+                "baseline."
+            )
+        return baseline
+
+    def failure_range(self) -> tuple[float, float, float]:
+        """Of the `only_design`: the chance of failure, and the ends of its range."""
+        from emo.models import DesignFailures, Perturbations
+
+        with one_blas_thread():
+            x = self.question.space.encode([self.only_design()])
+            sample = DesignFailures(Perturbations(self.models), x).of()
+            return sample.chance(), *sample.range()
 
     def calibration(self) -> "Calibration":
         """As `Study.calibration`, without its warnings."""

@@ -21,6 +21,7 @@ from emo.question import (
     Outcome,
     Output,
     Record,
+    Risk,
     Target,
     as_outcome,
     failure,
@@ -56,11 +57,11 @@ class Study:
     ----------
     variables : dict or list
         For each name a pair ``(low, high)``, or a `Real`, `Integer`, `Choice`, `Catalogue`,
-        `Fidelity` or `Fixed`. The variables of a list are called x1, x2, ...
+        `Fidelity`, `Random` or `Fixed`. The variables of a list are called x1, x2, ...
     objectives : dict or int
-        "min", "max" or a `Target` for each name, which is that of an output, a variable or a
-        formula. A count stands for f1, f2, ..., all minimised. With "learn" for each, the study
-        seeks accurate models in place of a front.
+        "min", "max", a `Target` or a `Risk` for each name, which is that of an output, a variable
+        or a formula. A count stands for f1, f2, ..., all minimised. With "learn" for each, the
+        study seeks accurate models in place of a front.
     constraints : list of str, optional
         Conditions such as ``"stress <= 250e6"`` or ``"a + b + c == 1"``. One that names only
         variables holds for every point proposed. One that names an output is modelled.
@@ -100,7 +101,7 @@ class Study:
     def __init__(
         self,
         variables: Mapping[str, Any] | Iterable[Any],
-        objectives: Mapping[str, str | Target] | Sequence[str] | int,
+        objectives: Mapping[str, str | Target | Risk] | Sequence[str] | int,
         constraints: Iterable[str] | None = None,
         reference: Any = None,
         strategy: Strategy | None = None,
@@ -337,7 +338,8 @@ class Study:
             simulator. No trial starts unless a true one would still fit.
         accuracy : float or dict, optional
             A study that learns stops at this error. Give a share of each quantity's range, or
-            errors by name in their own units.
+            errors by name in their own units. With random inputs and a constraint, a number is the
+            share of the chance of failure within which its range must lie.
         expected_gain : float or dict, optional
             Stop when the models expect all further trials together to add less than this share of
             the hypervolume. A dict gives a single objective's gain in its own unit.
@@ -452,7 +454,7 @@ class Study:
             raise InputError(snapshot.why_no_front())
         if snapshot.front_records[0] and (notice := snapshot.robust_notice()):
             snapshot.models.say_once(notice, UserWarning)
-        return as_trials(snapshot.question, snapshot.front_records[0])
+        return snapshot.judged(as_trials(snapshot.question, snapshot.front_records[0]))
 
     def best(self, weights: Any = None) -> Trial:
         """The trial of the front that `emo.pareto.best` chooses.
@@ -491,9 +493,10 @@ class Study:
         )
 
     def scatter(self, trial: Any = None) -> "Scatter":
-        """How a design's results spread under the variables' tolerances, by the models.
+        """How a design's results spread under the tolerances and random inputs, by the models.
 
-        The design is a trial, an id or a dict of values, and by default `best()`.
+        The design is a trial, an id or a dict of values, and by default `best()`. A study in which
+        nothing is chosen needs none.
         """
         return self._ledger.snapshot().scatter(trial)
 
