@@ -94,7 +94,7 @@ def question(
     first = "f" if formula in text else "u"
     formulas, curves = {"f": text[formula]} if formula in text else {}, {}
     if formula == "function":
-        formulas["square"] = lambda p: p["a"] ** 2
+        formulas = {"square": lambda p: p["a"] ** 2} | formulas
     if curve != "none":
         data = {"wanted": emo.Data(X[2:], wave(X[2:], 0.4, 0.3), error=0.05)}
         curves = {"outputs": {"wave": emo.Curve(X)}, "data": data}

@@ -213,14 +213,15 @@ def performance(inputs: Perturbations, chance: float) -> Performance:
     """Each trial's risk measures, and whether its design meets the constraints at this chance."""
     models, results = inputs.models, inputs.models.results
     objectives, feasible = np.full(results.objectives.shape, np.nan), results.eligible.copy()
-    if len(rows := np.flatnonzero(feasible)) == 0:
+    shown = results.defined & models.question.judges_statistics  # which have no other values
+    if len(rows := np.flatnonzero(feasible | shown)) == 0:
         return Performance(objectives, feasible)
     count = least_draws(models.question) * (_MORE if len(rows) <= _FEW else 1)
     objectives[rows], _, reliability = inputs.moments(results.points[rows], count, chance)
     margin = np.full(len(feasible), -np.inf)
     is_defined = np.isfinite(objectives[rows]).all(axis=1)
     margin[rows] = np.where(is_defined, reliability[1] - ndtri(chance), -np.inf)
-    margin[~models.estimates.feasible] = -np.inf  # as told, whatever the models make of it
+    margin[~(feasible & models.estimates.feasible)] = -np.inf  # as told, whatever the models make of it
     # Counting is costly, so it is done for those alone that would be on the front.
     hopeful, feasible = margin > -_HOPELESS, margin >= 0
     counted, least = ~np.isfinite(margin), ndtr(ndtri(chance) + _SURE)

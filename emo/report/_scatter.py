@@ -11,7 +11,7 @@ from emo.report._parts import Context, Section, paragraph, wide
 from emo.study import Snapshot, Trial, html_table, limit_table, scatter_table, scatter_verdict
 
 _SCATTER_WORK = 4_000_000  # of all designs; that of one is its predictions' samples squared
-_MOST_SCATTERS = 12
+_MOST_SCATTERS = 8
 
 
 def tolerances(snapshot: Snapshot, context: Context) -> Section | None:

@@ -91,7 +91,8 @@ def normal_correlation(first: InputDistribution, second: InputDistribution, want
         others = rho * z[:, np.newaxis] + math.sqrt(1 - rho**2) * z
         return float(w * standardised(first, z) @ standardised(second, others) @ w)
 
-    if not (least := pearson(-1)) + 1e-6 < wanted < (most := pearson(1)) - 1e-6:
+    least, most = pearson(-1), pearson(1)
+    if not least + 1e-6 < wanted < most - 1e-6:
         raise InputError(
             f"{wanted:g} is impossible, since these two distributions allow only a correlation "
             f"between {least:.3g} and {most:.3g}. Correct it."

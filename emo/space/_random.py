@@ -76,10 +76,7 @@ class Random(Real):
         found = InputDistribution(named if isinstance(distribution, str) else distribution)
         self._set_common(unit, label, when, fallback)
         ends = found.at([-REACH, -1, 0, 1, REACH])
-        off_centre = [
-            abs((x[2] - x[0]) / (x[4] - x[0]) - 0.5) for x in (ends, np.log(abs(ends) + 1e-300))
-        ]
-        log = bool(ends[0] > 0 and off_centre[1] < min(off_centre[0] - 0.01, 0.2))
+        log = bool(ends[0] > 0 and _off_centre(np.log(ends)) < min(_off_centre(ends) - 0.01, 0.2))
         if np.ptp(scaled := np.log(ends) if log else ends) > _HEAVIEST * (scaled[3] - scaled[1]):
             raise InputError(
                 f"{found} has tails too heavy to model, which is not supported. Use a distribution "
@@ -114,6 +111,11 @@ class Random(Real):
 
     def _axis(self) -> Axis:
         return _Scattering(self)
+
+
+def _off_centre(ends: Floats) -> float:
+    """How far the median lies from the middle of the range, as a share of that."""
+    return abs((ends[2] - ends[0]) / (ends[-1] - ends[0]) - 0.5)
 
 
 class _Scattering(Interval):

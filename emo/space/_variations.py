@@ -55,7 +55,7 @@ def as_built(
         dosed = active & ((values[name][:, 0] != 0) | (name not in space._tied))
         start = 0.0 if name in space.random else values[name]
         moved = np.where(dosed[:, np.newaxis], start + drawn[name], values[name])
-        is_floored = line.low > 0 and name not in space.random
+        is_floored = line.log or (line.low > 0 and name not in space.random)
         values[name] = np.maximum(moved, line.low / 100) if is_floored else moved
         rows[dosed, :, space._blocks[name].start] = line.shares(values[name])[dosed]
     if space._subspace is not None and space._tied & set(drawn):

@@ -429,8 +429,9 @@ class Snapshot:
     @cached_property
     def _standings(self) -> dict[int, str]:
         results = self.results
+        unknown = ~np.isfinite(self.performance.objectives).all(axis=1)
         cases = {
-            "incomplete": ~results.defined,
+            "incomplete": ~results.defined | (unknown & self.question.judges_statistics),
             "outside": ~results.inside,
             "cheap": ~results.true,
             "sample": results.feasible & self.question.learns,
