@@ -53,9 +53,11 @@ nav:
       - Cheap levels: fidelity.md
       - Accurate models: learning.md
       - Tolerances: tolerances.md
+      - Random inputs and reliability: reliability.md
       - Surrogates: surrogates.md
   - Getting results:
       - Connecting a solver: solvers.md
+      - Cases, stages and functions: stages.md
       - Clusters: clusters.md
       - Results by hand: tables.md
       - Failures and resuming: failures.md
