@@ -54,7 +54,7 @@ def expected_front(snapshot: Snapshot) -> Expected:
         rows = np.flatnonzero(~past | past.all())
         return rows[best_first(population.values[rows], _SURVIVORS)[0][:_SURVIVORS]]
 
-    if question.absent:
+    if question.absent or question.judges_statistics:
         return Expected([], *np.empty((2, 0, len(question.losses))))
     found = snapshot.results.points[snapshot.performance.on_front]
     population = predicted(np.vstack([found, domain.sample(_START, rng)]))

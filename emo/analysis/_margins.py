@@ -127,7 +127,11 @@ class Margins(Analysis):
         results = self._snapshot.results
         alone = self.broken[:, j] & (self.broken.sum(axis=1) == 1)
         rows = np.flatnonzero(alone & results.defined & results.inside & results.true)
-        best = non_dominated(results.objectives[[*rows, *self._front]])[: len(rows)]
+        values = results.objectives
+        if self._snapshot.question.judges_statistics:
+            values = self._snapshot.performance.objectives
+            rows = rows[np.isfinite(values[rows]).all(axis=1)]
+        best = non_dominated(values[[*rows, *self._front]])[: len(rows)]
         return sorted(results.records[row].id for row in rows[best])
 
     @cached_property
@@ -140,6 +144,8 @@ class Margins(Analysis):
         ):
             variable = space.variables[name]
             is_ranked = isinstance(variable, Choice) and variable.ordered
+            if name in space.random:  # whose range is nobody's choice
+                continue
             if axis.size <= 2 or not (is_ranked or isinstance(variable, Real | Integer)):
                 continue
             places = self._snapshot.results.points[self._front, block.start]

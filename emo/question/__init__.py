@@ -8,6 +8,7 @@ from emo.question._costs import Costs
 from emo.question._curves import MAX_POINTS, Curve, ToldCurve, as_trace, digest_of
 from emo.question._data import Data
 from emo.question._dataset import Dataset
+from emo.question._directions import MAX_OBJECTIVES, Risk, Target, as_direction, as_directions
 from emo.question._facts import (
     ERROR_SUFFIX,
     FINISHED,
@@ -30,13 +31,8 @@ from emo.question._facts import (
     without_formulas,
 )
 from emo.question._question import (
-    MAX_OBJECTIVES,
     Output,
     Question,
-    Risk,
-    Target,
-    as_direction,
-    as_directions,
     as_renamed,
     as_so_far,
     as_texts,
