@@ -193,6 +193,11 @@ def test_a_study_runs_reopens_predicts_reports_and_exports(features, tmp_path):
         assert np.isfinite(prediction).all()
         assert (prediction.std >= 0).all()
         saved = runpy.run_path(study.surrogate().save(tmp_path / "model.py"))
+        names = [name for name in prediction.names if name in saved["predict"](point)]
+        assert {*prediction.names} - {*names} == {*prediction.names} & (
+            {"f", "h"} if has_code else set()  # a saved model leaves out what rests on a function
+        )
+        prediction = study.predict(point, names=names or ["u"])
         for part, wanted in zip(("predict", "deviation"), prediction, strict=True):
             found = np.array([saved[part](point)[name] for name in prediction.names])
             assert (

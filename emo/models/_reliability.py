@@ -221,9 +221,7 @@ def performance(inputs: Perturbations, chance: float) -> Performance:
     margin = np.full(len(feasible), -np.inf)
     is_defined = np.isfinite(objectives[rows]).all(axis=1)
     margin[rows] = np.where(is_defined, reliability[1] - ndtri(chance), -np.inf)
-    margin[
-        ~(feasible & models.estimates.feasible)
-    ] = -np.inf  # as told, whatever the models make of it
+    margin[~(feasible & models.estimates.feasible)] = -np.inf  # whatever the models make of it
     # Counting is costly, so it is done for those alone that would be on the front.
     hopeful, feasible = margin > -_HOPELESS, margin >= 0
     counted, least = ~np.isfinite(margin), ndtr(ndtri(chance) + _SURE)
