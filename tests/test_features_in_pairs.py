@@ -33,7 +33,7 @@ PARTS = pd.DataFrame({"name": [*"pqrs"], "size": [1, 2, 4, 5]})
 X = np.linspace(0, 1, 21)
 REFUSED = [{"tolerance": "robust", "goal": "learn"}]
 SAID = ("The question has", "This front comes", "The model of", "Some results of", "The results of")
-SAID += ("Some runs failed or gave no whole result",)
+SAID += ("Some runs failed or gave no whole result", "model.py leaves out the Python function")
 
 
 def wave(x, a, b):
