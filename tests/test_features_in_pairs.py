@@ -34,6 +34,7 @@ X = np.linspace(0, 1, 21)
 REFUSED = [{"tolerance": "robust", "goal": "learn"}]
 SAID = ("The question has", "This front comes", "The model of", "Some results of", "The results of")
 SAID += ("Some runs failed or gave no whole result", "model.py leaves out the Python function")
+SAID += ("The results so far do not support a figure",)
 
 
 def wave(x, a, b):
