@@ -3,16 +3,19 @@
 import logging
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_QUIET_SECONDS = 600  # after the notice, in which the next commands do not repeat it
 _WARMUP: ContextVar[str | None] = ContextVar("warmup", default=None)
 
 
@@ -51,6 +54,13 @@ def _start_warmup(module: str) -> object:
 
 @cache
 def _announce() -> None:
+    folder = Path(numba.config.CACHE_DIR or Path(__file__).with_name("__pycache__"))
+    with suppress(OSError):
+        if (said := folder / "emo-compiling").exists() and (
+            abs(time.time() - said.stat().st_mtime) < _QUIET_SECONDS
+        ):
+            return
+        said.touch()
     logging.getLogger("emo").warning(
         "emo is compiling some of its code for this machine. That takes up to 20 seconds, once."
     )

@@ -38,7 +38,7 @@ def classical(space: Space, method: str, counts: str | None, **options: Any) -> 
                 say(f"This design leaves out some values of {shown(name)}.")
     points = stretched(unit, space)
     _, first, same = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    kept = centre | (first[same] == np.arange(len(points)))
+    kept = centre | (unit[first[same]] == unit).all(axis=1)
     if not kept.all():
         say(
             f"This {method} design is altered: the variables have too few values for it, so it "

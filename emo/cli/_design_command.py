@@ -17,6 +17,7 @@ _CLASSICAL = (
     "box-behnken",
     "central-composite",
 )
+_FRACTIONS = ("fractional-factorial", "central-composite")
 
 
 def design(
@@ -39,7 +40,10 @@ def design(
         typer.Option(metavar="SIZES", help="Make the first runs designs too, as in 20,5."),
     ] = None,
     resolution: Annotated[
-        int | None, typer.Option(help="Of a fractional factorial design.  [default: 4]")
+        int | None,
+        typer.Option(
+            help="Of a fractional factorial design (4), or a central composite's corners."
+        ),
     ] = None,
     centre_runs: Annotated[
         int | None, typer.Option(help="How many runs a classical design has at its centre.")
@@ -95,7 +99,7 @@ def design(
     only(augment, "--augment", {"--latin": latin})
     only(latin or not augment, "a new design, or to --latin", {"--levels": levels})
     only(method in _CLASSICAL, "a classical --method", {"--centre-runs": centre_runs})
-    only(method == _CLASSICAL[1], f"--method {_CLASSICAL[1]}", {"--resolution": resolution})
+    only(method in _FRACTIONS, f"--method {' or '.join(_FRACTIONS)}", {"--resolution": resolution})
     check_new(output)
     check_new(front)
     if front and output and front.resolve() == output.resolve():

@@ -6,12 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from emo.cli._arguments import Baseline, File, Functions, Output, Weights, parse_weights
+from emo.cli._arguments import (
+    Baseline,
+    File,
+    Functions,
+    Output,
+    Weights,
+    parse_weights,
+    refuse_options,
+)
 from emo.cli._output import check_new, draw_table, is_drawn, say, show, typed
 from emo.tables import counted
 
 if TYPE_CHECKING:
     from emo.study import Study, TrialTable
+
+_BRIEF = 7  # designs
 
 
 def status(file: File, output: Output = None, functions: Functions = False) -> None:
@@ -71,7 +81,7 @@ def report(
 
     source, path = LiveStudy(file, baseline, functions), output or file.with_suffix(".html")
     publish(source.snapshot(), path, file, source.budget, progress=True)
-    say(f"Wrote the report to {path}.")
+    say(f"Wrote the report to {path}. Open it in a browser to choose a design.")
 
 
 def front(
@@ -80,22 +90,34 @@ def front(
     output: Output = None,
     wide: Annotated[bool, typer.Option("--wide", help="On a terminal, show every column.")] = False,
     functions: Functions = False,
+    brief: Annotated[
+        bool, typer.Option("--brief", help="Draw a few designs along the front, also in a pipe.")
+    ] = False,
 ) -> None:
     """List the feasible trials that no other dominates."""
     from emo.cli._files import preview_study
 
-    show_front(preview_study(file, functions)[0], file, output, parse_weights(weights), wide)
+    if brief:
+        refuse_options("does not go with --brief", {"--output": output})
+    study = preview_study(file, functions)[0]
+    show_front(study, file, output, parse_weights(weights), wide, brief)
 
 
-def export(file: File, output: Output = None) -> None:
+def export(
+    file: File,
+    output: Output = None,
+    withdrawn: Annotated[
+        bool, typer.Option("--withdrawn", help="Also list the withdrawn trials.")
+    ] = False,
+) -> None:
     """List every trial, with its state and the reason for a failure or a stop."""
     from emo.cli._files import preview_study
-    from emo.study import snapshot_of, trial_table
+    from emo.study import snapshot_of, trial_table, with_withdrawn
 
     snapshot = snapshot_of(preview_study(file)[0])
-    show_trials(
-        trial_table(snapshot.question, snapshot.trials, curves=not is_drawn(output)), output
-    )
+    question = snapshot.question
+    trials = with_withdrawn(question, snapshot.records) if withdrawn else snapshot.trials
+    show_trials(trial_table(question, trials, curves=not is_drawn(output)), output)
 
 
 def pending(file: File, output: Output = None) -> None:
@@ -110,16 +132,24 @@ def pending(file: File, output: Output = None) -> None:
 
 
 def show_front(
-    study: "Study", file: Path, output: Path | None, weights: Any = None, wide: bool = False
+    study: "Study",
+    file: Path,
+    output: Path | None,
+    weights: Any = None,
+    wide: bool = False,
+    brief: bool = False,
 ) -> None:
     """The front as a table, or the one trial that the weights choose."""
     from emo.study import snapshot_of, trial_table
 
     snapshot = snapshot_of(study)
     trials = snapshot.front if weights is None else [snapshot.best(weights)]
+    if brief and (size := len(trials)) > _BRIEF:
+        trials = [trials[round(i * (size - 1) / (_BRIEF - 1))] for i in range(_BRIEF)]
+        say(f"{_BRIEF} of the front's {size:,} designs, from one end to the other:")
     table = trial_table(snapshot.question, trials, states=False, curves=output is not None)
     objectives = snapshot.question.objectives
-    if not is_drawn(output):
+    if not (brief or is_drawn(output)):
         show(table.headings, table.rows, output)
     else:
         table = table.columns([table.names[0], *objectives, *table.names])

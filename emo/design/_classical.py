@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from string import ascii_uppercase
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from emo._types import Floats
 from emo.errors import InputError
 
 MAX_FACTORIAL_RUNS = 100_000
+# The factors that vary together, where Box and Behnken take more than pairs.
+_BOX_BEHNKEN = {
+    6: "ABD BCE CDF ADE BEF ACF",
+    7: "DEF AFG BEG ABD CDG ACE BCF",
+    9: "ADG BEH CFI ABC DEF GHI AEI CDH BFG AFH BDI CEG ADG BEH CFI",
+    10: "BFGJ ABEJ BCGH BDFI AHIJ CDEJ ADGH CEGI ACFI DEFH",
+}
 
 
 def factorial(d: int, levels: int | Sequence[int] = 2, *, centre_runs: int = 0) -> Floats:
@@ -69,25 +77,50 @@ def plackett_burman(d: int, *, centre_runs: int = 0) -> Floats:
 
 
 def box_behnken(d: int, centre_runs: int = 1) -> Floats:
-    """A three-level design for a quadratic model that visits no corner. It needs three factors."""
-    import pyDOE3
+    """A three-level design for a quadratic model that visits no corner. It needs three factors.
 
-    d, centre_runs = as_count("d", d, 3, 100), as_count("centre_runs", centre_runs, 0, 1_000)
-    return (pyDOE3.bbdesign(d, center=centre_runs) + 1) / 2
-
-
-def central_composite(d: int, centre_runs: int = 1, kind: str = "inscribed") -> Floats:
-    """Corners, star points and the centre, for a quadratic model.
-
-    "inscribed" is rotatable, with its star points on the cube's faces and its corners inside.
-    "faced" has both on the cube.
+    For 3 to 7, 9 and 10 factors it is that of Box and Behnken (1960), which for 9 repeats 24 runs.
+    For any other number it varies every pair of factors.
     """
     import pyDOE3
 
-    d, centre_runs = as_count("d", d, 2, 16), as_count("centre_runs", centre_runs, 0, 1_000)
+    d, centre_runs = as_count("d", d, 3, 100), as_count("centre_runs", centre_runs, 0, 1_000)
+    if d not in _BOX_BEHNKEN:
+        return (pyDOE3.bbdesign(d, center=centre_runs) + 1) / 2
+    groups = _BOX_BEHNKEN[d].split()
+    corners = factorial(len(groups[0]))
+    unit = np.full((len(groups), len(corners), d), 0.5)
+    for runs, group in zip(unit, groups, strict=True):
+        runs[:, [ascii_uppercase.index(letter) for letter in group]] = corners
+    return _with_centre(unit.reshape(-1, d), centre_runs)
+
+
+def central_composite(
+    d: int, centre_runs: int = 1, kind: str = "inscribed", *, resolution: int | None = None
+) -> Floats:
+    """Corners, star points and the centre, for a quadratic model.
+
+    "inscribed" is rotatable, with its star points on the cube's faces and its corners inside.
+    "faced" has both on the cube. With a `resolution`, the corners are those of that
+    `fractional_factorial`. It takes 5 to tell all terms of the model apart, and to be rotatable.
+
+    Examples
+    --------
+    >>> len(central_composite(8, 0)), len(central_composite(8, 0, resolution=5))
+    (272, 80)
+    """
+    import pyDOE3
+
+    d = as_count("d", d, 2, 16 if resolution is None else 100)
+    centre_runs = as_count("centre_runs", centre_runs, 0, 1_000)
     check_option("kind", kind, ("inscribed", "faced"))
-    coded = pyDOE3.ccdesign(d, center=(0, centre_runs), alpha="rotatable", face=kind)
-    return (coded / np.abs(coded).max() + 1) / 2
+    if resolution is None:
+        coded = pyDOE3.ccdesign(d, center=(0, centre_runs), alpha="rotatable", face=kind)
+        return (coded / np.abs(coded).max() + 1) / 2
+    corners = 2 * fractional_factorial(d, resolution) - 1
+    reach = len(corners) ** 0.25 if kind == "inscribed" else 1.0  # of the star, over the corners'
+    star = np.kron(np.eye(d), [[-1], [1]])
+    return _with_centre((np.vstack([corners / reach, star]) + 1) / 2, centre_runs)
 
 
 def _generators(d: int, resolution: int, runs: int) -> list[int] | None:

@@ -15,11 +15,14 @@ from functools import partial
 from itertools import islice, takewhile
 
 from emo._checks import shown
+from emo.simulators._alignment import column_under
 from emo.simulators._logs import Line, Log
 from emo.simulators._numbers import TAKES, BadValue, RawValue, is_unit, is_value, plain_number
+from emo.simulators._touchstone import Touchstone
 from emo.tables import folded
 
 _LEAD = 20  # lines of text that may stand between a marker and its table
+_HEAD = 10  # lines above a first row, among which its header is looked at whole
 _GAP = 1000  # lines of text after which a table has certainly ended
 
 _COMMENT = re.compile(r"\s*(#+(?!#)(?<!###)|%+|//|!|\$ |\*\*? )")
@@ -34,7 +37,7 @@ _HEADING = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\])(?!\S))?')
 _VECTOR = re.compile(r"\(\s*[^\s(),;]+(\s+[^\s(),;]+)+\s*\)")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 _PAGE = re.compile(r"\f|\bpage:?\s+\d+", re.IGNORECASE)
-_TOTAL = re.compile(r"(sub-?|grand )?totals?|sum", re.IGNORECASE)
+_TOTAL = re.compile(r"(sub-?|grand )?totals?|sum|net|overall", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"total .*|mean|average|avg|median|std|min(imum)?|max(imum)?", re.IGNORECASE
 )
@@ -45,6 +48,7 @@ _SPELLINGS: Spellings = (
     lambda heading, column: heading == column,
     lambda heading, column: folded(heading) == folded(column),
     lambda heading, column: folded(_UNIT.sub("", heading)) == folded(column),
+    lambda heading, column: "/" in column and folded(heading.strip("()[]")) == folded(column),
 )
 
 
@@ -56,6 +60,9 @@ def column_of(
     After a marker, they are those of the next table. Without one, a named column is that of
     every table with its header, and a numbered one needs a file with a single table.
     """
+    if (network := Touchstone.of(log)) and network.has(column, marker):
+        yield from network.column(column)
+        return
     is_loose = isinstance(column, str) and not exactly
     # One table's t may be another's T, so a loose spelling counts only if the exact one is absent.
     for spellings in (_SPELLINGS[:1], _SPELLINGS[1:])[: 2 if is_loose else 1]:
@@ -96,11 +103,12 @@ def _column(
     table: _OpenTable | None = None
     header: Line | None = None  # one that still waits for its first row
     known: Line | None = None  # the first that had rows
-    lead = 0
+    lead, recent = 0, deque[str](maxlen=_HEAD)
     for block in log.blocks(marker.number - named if marker else 0):  # a marker may be the header
         if named and not (table or header or marker or block.mentions(str(column))):
             continue
         for number, text in enumerate(block.lines(), block.first):
+            recent.append(text)
             if named and not (table or header or marker) and not _may_name(text, str(column)):
                 continue
             place = partial(Line, log.name, number, text)
@@ -124,7 +132,8 @@ def _column(
                     return
                 if table and not named:
                     raise _several_tables(table.first, place())
-                table = _OpenTable(place(), cells, column, header)
+                position = _position(column, header, place(), [*recent][:-1])
+                table = _OpenTable(place(), cells, position, header)
                 if known and header and not _are_alike(known, header):
                     raise _several_tables(known, header)
                 known, header = known or header, None
@@ -149,17 +158,18 @@ class _OpenTable:
     """The table that is being read, and the text since its latest row."""
 
     def __init__(
-        self, first: Line, cells: list[str], column: str | int, header: Line | None
+        self, first: Line, cells: list[str], position: tuple[int, str | None], header: Line | None
     ) -> None:
         self.first, self.has_ended, self.gap = first, False, 0
         self._shape = _shape(cells)
         self._numbers = [is_value(cell) for cell in cells]  # an empty cell may yet hold text
         self._header = header
         self._rows = 0
-        self._index, self._flaw = _position(column, header, len(cells))
+        self._index, self._flaw = position
         self._key = self._earlier_key = ""  # the latest rows' iterations, times or nodes
         self._text: Line | None = None  # the first in the gap that is no warning
         self._blank = self._page = self._own_header = self._other_header = False
+        self._is_footnote = True  # while the gap's text is comments that touch the row above
 
     def read(self, text: str, place: "partial[Line]") -> RawValue | None:
         """The column's cell if the line is one of the table's rows, whole or broken."""
@@ -190,6 +200,7 @@ class _OpenTable:
         self._earlier_key, self._key = self._key, cells[0]
         self.gap, self._text, self._rows = 0, None, self._rows + 1
         self._blank = self._page = self._own_header = self._other_header = False
+        self._is_footnote = True
         not_for = _not_for(cells[0]) if self._rows > 1 and not self._shape[0] else ()
         return RawValue(cells[self._index], place, self._flaw, not_for)
 
@@ -229,6 +240,7 @@ class _OpenTable:
         elif not (_RULE.fullmatch(text) or _NOTICE.match(text) or _are_units(words)):
             if _COMMENT.match(text) and all(_shape(words)):  # a row that was commented out
                 return
+            self._is_footnote &= not self._blank and bool(_COMMENT.match(text))
             widths = {len(names) for names in _splittings(text)}
             self._other_header |= len(self._shape) in widths and not any(map(is_value, words))
             self._text = self._text or place()
@@ -254,6 +266,8 @@ class _OpenTable:
         is_next, is_far = math.isclose(steps, 1, rel_tol=1e-3), self._rows > 1 and steps > 3
         if self._other_header and (self._blank or not is_next):
             return False
+        if self._blank and self._is_footnote and not is_far:  # a title would touch the row below
+            return True
         if self._blank and (is_far or not self._header):
             return False
         remark = self._text.text
@@ -350,20 +364,43 @@ def _are_units(cells: list[str]) -> bool:
     return 2 * sum(map(is_unit, cells)) > len(cells)
 
 
-def _position(column: str | int, header: Line | None, width: int) -> tuple[int, str | None]:
-    """The column's index in a row, or why it has none."""
+def _position(
+    column: str | int, header: Line | None, row: Line, above: list[str]
+) -> tuple[int, str | None]:
+    """The column's index in a table's first row, or why it has none."""
+    width = len(_cells(row.text))
     if isinstance(column, int):
         flaw = f"is in column {column}, but the table has {width}."
         return (column - 1, None) if column <= width else (0, flaw)
     assert header is not None
+    if (index := _aligned(column, header, row, above, spare=False)) is not None:
+        return index, None
     for names in _splittings(header.text):
         if len(names) == width and (places := _places(column, names)):
             twice = f"has {len(places)} columns called {shown(column)}. Give the column's number."
             return places[0], twice if len(places) > 1 else None
+    if (index := _aligned(column, header, row, above, spare=True)) is not None:
+        return index, None
     return 0, (
         f"is in a table whose header, in line {header.number}, does not name each of its {width} "
         "columns once. Give the column's number."
     )
+
+
+def _aligned(column: str, header: Line, row: Line, above: list[str], spare: bool) -> int | None:
+    """By where the heading stands. The lines of words that touch the header belong to it."""
+
+    def is_part(text: str) -> bool:
+        return not _RULE.fullmatch(text) and not any(map(is_value, text.split()))
+
+    at = len(above) - (row.number - header.number)
+    if at < 0 or _cells(row.text) != row.text.split() or _COMMENT.match(header.text):
+        return None
+    upper, lower = ([*takewhile(is_part, part)] for part in (above[:at][::-1], above[at + 1 :]))
+    if not (spare or upper or lower):
+        return None
+    lines = [*upper[::-1], header.text, *lower]
+    return column_under(lines, len(upper), row.text, lambda h: bool(_places(column, [h])), spare)
 
 
 def _no_rows(header: Line) -> RawValue:

@@ -24,6 +24,8 @@ _SUFFIXED = re.compile(
     r"([-+−]?[\d.]+(?:e[-+]?\d+)?)(meg|[tgkmuμµnpf])?(v|a|hz|ohms?|Ω|f|h|s|w)?", re.IGNORECASE
 )
 _ORDINARY = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# A unit that touches its number, and cannot be a factor. LTspice adds a second THD in brackets.
+_WITH_UNIT = re.compile(r"(.*[\d.])(s|Hz|dB|°C?|%(\([\d.]+%\))?)")
 # What stands where a number should: one, an overflowed field, or a word for having none.
 _VALUE = re.compile(
     r"[-+−]?[.,]?\d\S*|\S*\*{3}\S*|#{3,}|\?+|[-+]?(nan\S*|inf|infinity|∞)"
@@ -108,6 +110,8 @@ def as_number(name: str, raw: RawValue, suffixes: str | None) -> float:
     if isinstance(value, str):
         if (number := plain_number(value := value.strip())) is not None:
             return number
+        if (bare := _WITH_UNIT.fullmatch(value)) and _ORDINARY.fullmatch(bare[1]):
+            return float(bare[1])
         if FAIL.match(value):
             raise ReportedFailure(f"{shown(name)} is 'fail'", raw.line())
         if "***" in value:

@@ -13,6 +13,7 @@ from emo._checks import listed, near, shown
 from emo.errors import InputError
 from emo.simulators._columns import column_of, headings
 from emo.simulators._logs import BLOCK, Block, Line, Log
+from emo.simulators._measurements import measurements
 from emo.simulators._numbers import (
     FAIL,
     BadValue,
@@ -27,6 +28,7 @@ from emo.simulators._numbers import (
     is_value,
     plain_number,
 )
+from emo.simulators._touchstone import Touchstone
 from emo.tables import decode, folded, read_bytes
 
 _MOST_EXTRAS = 100  # from lines of text; with more, the file is a log
@@ -58,6 +60,8 @@ _LINK = re.compile(
     r"""["']?\s*(\(\D[^()]*\)|\[\D[^\]]*\])?([\s=:>,;|"'≈~＝：]|->|\.{2,}+|\bis\b)+"""
 )
 _SECTION = re.compile(r"\s*(?:- )?([^\W\d][\w -]*):\s*")  # as in YAML
+_REPORTER = re.compile(r" (write|execute|output)$")  # an OpenFOAM function, such as forces2
+_LABELLED_ROW = re.compile(r"\s*\S+\s*:(\s+[-+.\d]\S*)+\s*")
 _COMMENT = ("#", "%", "!", "//")
 _ECHOES = ("input", "inputs", "params", "parameters", "settings", "config", "initial", "limits")
 
@@ -203,6 +207,7 @@ class TextOutputs:
             for name in filter(block.mentions, names):
                 found = self._in(block, name, exactly=_has_twin(name, names))
                 self._statements[name] = (self._statements[name] + found)[-_RECENT:]
+        self._measurements = measurements(log.name, self._start, self._end)
 
     def read(self, name: str, key: str, take: str | None) -> Reading:
         """The last value of the key, as an iterating solver's last value is its result."""
@@ -220,6 +225,8 @@ class TextOutputs:
         )
 
     def _find(self, name: str, key: str, take: str | None) -> Reading | None:
+        if measured := self._measurements.get(key.lower()):
+            return aggregate(name, [measured], "last", self._suffixes)
         statements = self._statements[key]
         if not any(s.rank == _PLAIN and "=" not in s.line.text for s in statements):
             statements = [s for s in statements if s.rank != _STRAY]
@@ -275,6 +282,9 @@ class TextOutputs:
 
     def _column(self, name: str) -> Iterator[RawValue]:
         """The name's cells, if the file opens with its header, perhaps below a title."""
+        if (network := Touchstone.of(self._log)) and name in self._names and network.has(name):
+            yield from network.column(name)
+            return
         top = (t for i, t in enumerate(self._start) if i < 3 or self._start[i - 1][0] in "#%")
         if any(folded(name) in folded(text) for text in top):
             for raw in column_of(self._log, name, None, _has_twin(name, self._names)):
@@ -301,7 +311,9 @@ class TextOutputs:
                 stated = [it for it in stated if it[1] != _DOUBTFUL]
             section = _section(lines, i) if stated and "=" not in text and ":" in text else None
             if section not in _ECHOES:
-                found += [_Statement(*it, line, section) for it in reversed(stated)]
+                found += [
+                    _Statement(_total(v, lines, i), r, line, section) for v, r in stated[::-1]
+                ]
             if len(found) >= _RECENT or any(rank == _PLAIN for _, rank in stated):
                 break
         return found[::-1]
@@ -312,6 +324,8 @@ def _stated(before: str, after: str) -> tuple[str, int] | None:
     words = before.split()
     if before.startswith(_COMMENT) and not is_value(words[0]):
         return None
+    if (part := re.match(r"\(([a-z])\)", after)) and not is_unit(part[1]):
+        return None  # Cd(f) is another quantity than Cd
     if words and re.fullmatch(r"\s*([#(\[].*)?|\s+[-+]?\.?\d.*", after):  # 9.1 mass
         if len(words) == 1 and is_value(words[0]) and before[-1].isspace() and not after:
             return words[0], _PLAIN
@@ -347,9 +361,21 @@ def _section(lines: list[str], row: int) -> str:
     depth = len(lines[row]) - len(lines[row].lstrip(" \t-"))
     for text in reversed(lines[max(row - _RECENT, 0) : row]) if depth else ():
         if text.strip() and len(text) - len(text.lstrip(" \t-")) < depth:
-            key = _SECTION.fullmatch(text)
+            if (key := _SECTION.fullmatch(text)) and _REPORTER.search(key[1]):
+                return key[1]
             return re.sub(r"[\d\s]", "", key[1]).lower() if key else ""
     return ""
+
+
+def _total(value: str, lines: list[str], row: int) -> str:
+    """Of several numbers after a label, the one that a header above calls the total."""
+    if len(cells := value.split()) > 1 and _LABELLED_ROW.fullmatch(lines[row]):
+        above = reversed(lines[max(row - _RECENT, 0) : row])
+        header = next((text for text in above if not _LABELLED_ROW.fullmatch(text)), "")
+        names = header.lower().split()[1:]
+        if len(names) == len(cells) and names.count("total") == 1:
+            return cells[names.index("total")]
+    return value
 
 
 def _are_rivals(one: _Statement, other: _Statement) -> bool:

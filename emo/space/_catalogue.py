@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from emo._checks import about, as_name, is_number, listed, shown, suggestion
+from emo._checks import about, as_count, as_name, is_number, listed, shown, suggestion
 from emo._types import Floats, Ints, Mask
 from emo.errors import InputError
 from emo.formulas import Symbol
@@ -39,8 +39,8 @@ class Rows:
         if len(self._index) < len(self.labels):
             twice = [label for label, n in Counter(map(str, self.labels)).items() if n > 1]
             raise InputError(
-                f"several rows have the label {listed(twice)}. Give each its own, in a table's "
-                "first column or a frame's index."
+                f"several rows have the label {listed(twice)}. Give each its own, or name "
+                "another column of labels as `index`."
             )
 
     def __eq__(self, other: object) -> bool:
@@ -114,8 +114,12 @@ class Catalogue(Variable):
     """One row of a table. Its value is the row's label, and the models see the numeric columns.
 
     `table` is a data frame, whose index holds the labels, or the path of a CSV, TSV or xlsx file,
-    whose first column does. `sheet`, `decimal` and `encoding` say how to read a file. Formulas,
-    constraints and templates may name any column, as in ``alloy.density``.
+    whose first column does. Formulas, constraints and templates may name any column, as in
+    ``alloy.density``.
+
+    `index` names another column for the labels. Where a file repeats its headings, as in two
+    systems of units, `block` chooses the first or a later one of each, counting from 1. `sheet`,
+    `decimal` and `encoding` say how to read a file.
 
     Examples
     --------
@@ -138,16 +142,23 @@ class Catalogue(Variable):
         sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        index: str | None = None,
+        block: int | None = None,
     ) -> None:
         self._set_common("", label, when, fallback)
         if isinstance(table, str | os.PathLike):
             from emo.tables import read_bytes, read_catalogue
 
-            data, reading = read_bytes(Path(table)), (MAX_ROWS, sheet, decimal, encoding)
+            data = read_bytes(Path(table))
+            block = None if block is None else as_count("block", block, 1)
+            reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
             with about(str(table)):
-                table = _checked(*read_catalogue(data, *reading))
+                found = read_catalogue(data, MAX_ROWS, index=index, block=block, **reading)
+                table = _checked(*found)
+        elif block is not None:
+            raise InputError("block chooses among a file's columns. Drop a frame's own instead.")
         elif not isinstance(table, Rows):
-            table = _checked(*_of_frame(table), {})
+            table = _checked(*_of_frame(table, index), {})
         if fallback is not None and table.find(self.fallback) is None:
             raise InputError(
                 f"the fallback {shown(fallback)} is no row. {suggestion(fallback, table.labels)}"
@@ -260,7 +271,7 @@ class _RowAxis(Axis):
         return np.column_stack([self._rows.features[rows], rows / self._count])
 
 
-def _of_frame(frame: Any) -> tuple[list[Any], dict[str, list[Any]]]:
+def _of_frame(frame: Any, index: str | None) -> tuple[list[Any], dict[str, list[Any]]]:
     if not (hasattr(frame, "index") and hasattr(frame, "columns")):
         raise InputError(f"A catalogue takes a data frame or a table's path; got {shown(frame)}.")
     if len({*map(str, frame.columns)}) < len(frame.columns):
@@ -269,7 +280,11 @@ def _of_frame(frame: Any) -> tuple[list[Any], dict[str, list[Any]]]:
     for name, column in frame.items():
         cells = column.astype(object).where(column.notna(), None).tolist()
         columns[str(name)] = cells if column.dtype.kind in "biuf" else [*map(_plain, cells)]
-    return [*map(_plain, frame.index.tolist())], columns
+    if index is None:
+        return [*map(_plain, frame.index.tolist())], columns
+    if index not in list(columns):
+        raise InputError(f"there is no column {shown(index)}. {suggestion(index, columns)}")
+    return columns.pop(index), columns
 
 
 def _plain(cell: Any) -> Any:

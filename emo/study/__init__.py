@@ -42,4 +42,4 @@ from emo.study._rows import (
 from emo.study._snapshot import Analysis, Snapshot
 from emo.study._stages import StageHistory, job_for, outcome_of
 from emo.study._study import Study, as_path
-from emo.study._trial import Trial, as_trials, value_of
+from emo.study._trial import Trial, as_trials, value_of, with_withdrawn

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -90,6 +90,18 @@ def as_trials(question: Question, records: Sequence[Record]) -> list[Trial]:
         )
         trials.append(trial)
     return trials
+
+
+def with_withdrawn(question: Question, records: Sequence[Record]) -> list[Trial]:
+    """For a table. A withdrawn trial has that word as its state, and all that it held before."""
+    trials = as_trials(
+        question, [r._replace(outcome=r.outcome.before_withdrawal()) for r in records]
+    )
+    gone: dict[str, Any] = {"state": "withdrawn", "feasible": False}
+    return [
+        replace(trial, **gone) if record.outcome.state == "withdrawn" else trial
+        for trial, record in zip(trials, records, strict=True)
+    ]
 
 
 def as_told(question: Question, values: dict[str, Any]) -> dict[str, Any]:

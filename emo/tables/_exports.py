@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from emo._checks import listed, shown
@@ -30,6 +30,10 @@ _WORDS: dict[State, str] = {
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split(", ")}
 
+_ORDERING = ("stdorder", "runorder", "centerpt", "pttype", "spacetype", "buildtype", "wholeplots")
+_GROUPING = ("std", "block", "blocks", "randomblock", "wp", "subplots")
+_PATTERN = re.compile(r"[-+−\daA]+")  # JMP's, with a sign for each factor
+
 _ANSYS_PARAMETER = re.compile(r"(P\d+) - (.+)")
 _ANSYS_LEGEND = re.compile(r"\b(P\d+) - (.+?)(?=[,;\s]+P\d+ - |$)")
 _OPTUNA_COLUMN = re.compile(r"(?i)(params|values?|user_attrs)_(.+)")
@@ -44,6 +48,22 @@ def plain_words(cell: Any) -> str:
 def state_named(cell: Any) -> State | None:
     """The state that a word stands for, if it is a known one."""
     return _STATES.get(plain_words(cell).removeprefix("trialstate."))
+
+
+def bookkeeping(columns: Mapping[str, Sequence[Any]]) -> list[str]:
+    """The headings with which Minitab, JMP or Design-Expert order a design's runs.
+
+    A factor may be called Blocks or Pattern too, so these count only by the columns beside them,
+    or by their cells.
+    """
+    words = {heading: plain_words(heading).replace(" ", "") for heading in columns}
+    sure = [heading for heading, word in words.items() if word in _ORDERING]
+    for heading, cells in columns.items():
+        codes = [str(cell) for cell in cells]
+        is_coded = all(map(_PATTERN.fullmatch, codes)) and len({*map(len, codes)}) == 1
+        sure += [heading] * (words[heading] == "pattern" and is_coded and len(codes[0]) > 1)
+    is_design = sure or {"std", "run"} <= {*words.values()}
+    return sure + [heading for heading, word in words.items() if is_design and word in _GROUPING]
 
 
 def is_no(cell: Any) -> bool:

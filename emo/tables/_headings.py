@@ -18,9 +18,9 @@ _SYMBOL = (
     r"|(?i:deg(rees?)?[CFKR]?|celsius|kelvin|sec|seconds?|min|minutes?|h|hrs?|hours?|d|days?|yr"
     r"|years?|in|inch|ft|mi|lb[fms]?|oz|[kM]?psi[ag]?|ksi|bar[ag]|atm|torr|mmHg|rpm|dBA?|ppm|ppb|hp"
     r"|k?cal|btu|gal|mph|kph|kg|mm|[kmg]pa|met(er|re)s?|tonnes?|percent|cycles|counts?|pcs"
-    r"|k?(EUR|USD|GBP|CHF|JPY|CNY))|[kM]?[%‰$€£¥]"
+    r"|k?(EUR|USD|GBP|CHF|JPY|CNY))"
 )
-_FACTOR = re.compile(rf"({_SYMBOL})(-?\d)?|1")
+_FACTOR = re.compile(rf"({_SYMBOL})(-?\d)?|[kM]?[%‰$€£¥]|1")  # m2 is a unit, but $2 is a price
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 

@@ -14,7 +14,7 @@ from emo._checks import listed, shown
 from emo._types import Floats
 from emo.errors import InputError
 from emo.tables._body import too_wide
-from emo.tables._exports import plain_words, with_legend
+from emo.tables._exports import bookkeeping, plain_words, with_legend
 from emo.tables._grids import MARK, MAX_ROWS, SPACES, Grid, grids
 from emo.tables._headings import Schema, has_dimension, is_unit, with_units
 from emo.tables._layout import Header, as_header, filled, widths_below, word_count
@@ -32,6 +32,7 @@ _PERHAPS_TIME = re.compile(
 )
 _CALENDAR = re.compile(r"(year|month|day|hour|minute|second|sec)s?")
 _PROSE = ("of", "and", "the", "with", "for", "from", "by", "is", "are", "series")
+_UNFILLED = ("", "*", ".", "•")
 _NONE_EXPECTED = Schema(())
 
 
@@ -55,6 +56,8 @@ def read_matrix(
     if gaps:
         times = [name for name in names if _is_time(table, name, snapshots)]
         names = [name for name in names if name not in times]
+    else:
+        names = _factors(table, names)
     rows = [row for row in table.rows if not _is_footer(row, names)]
     values = np.empty((len(rows), len(names)))
     for i, row in enumerate(rows):
@@ -99,6 +102,14 @@ def without_unit(heading: str) -> str:
         if unit and unit != "1" and is_unit(unit):
             return name
     return heading
+
+
+def _factors(table: Table, names: list[str]) -> list[str]:
+    """Without a design program's own columns, and the responses that it has left to fill in."""
+    columns = {name: [row.cells.get(name, "") for row in table.rows] for name in table.headings}
+    if own := bookkeeping(columns):
+        own += [name for name in names if all(cell in _UNFILLED for cell in columns[name])]
+    return [name for name in names if name not in own]
 
 
 def _likeliest(found: list[Grid]) -> Grid:
