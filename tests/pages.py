@@ -66,6 +66,16 @@ def drag(page, selector, start, end):
     page.mouse.up()
 
 
+def tab_to(page, selector, most=150):
+    """Press Tab until this control has the focus, and check that it shows."""
+    for _ in range(most):
+        page.keyboard.press("Tab")
+        if page.evaluate("(selector) => document.activeElement.matches(selector)", selector):
+            assert page.evaluate("getComputedStyle(document.activeElement).outlineStyle") == "solid"
+            return
+    raise AssertionError(f"Tab never reaches {selector}")
+
+
 def brush(page, top, bottom):
     """Along the first of the parallel axes."""
     drag(page, "#parallel .axis", (0.5, top), (0.5, bottom))

@@ -9,13 +9,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from html import escape
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from emo.cli._arguments import Baseline, File, Functions
 from emo.cli._interruption import interruptible
 from emo.cli._output import say
+
+if TYPE_CHECKING:
+    from emo.dashboard import Access
 
 
 def dashboard(
@@ -29,24 +32,30 @@ def dashboard(
     ] = False,
     baseline: Baseline = None,
     functions: Functions = False,
+    url: Annotated[
+        str | None,
+        typer.Option(help="Its address behind a proxy. {port} stands for the port."),
+    ] = None,
 ) -> None:
     """Watch a study live in the browser, queue designs and withdraw trials."""
     from emo.cli._files import LiveStudy
-    from emo.dashboard import listen, serve
+    from emo.dashboard import Access, listen, serve
+    from emo.study import Activity
 
     source = LiveStudy(file, baseline, functions)
-    listener, token = listen(port)
+    source.check(Activity(source.store).is_running)
     with ExitStack() as stack:
-        stack.enter_context(listener)
+        listener = stack.enter_context(listen(port))
+        access = Access(listener.getsockname()[1], url)
         stack.enter_context(interruptible("The dashboard has stopped. A run goes on without it."))
         stack.enter_context(warnings.catch_warnings(action="ignore"))  # the page says the same
-        print(address := f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}", flush=True)
+        print(access.address(), flush=True)
         say("The dashboard is at this address. Keep it to yourself, and press Ctrl-C to stop.")
         if not no_browser and _has_screen():
-            stack.enter_context(_in_browser(address))
+            stack.enter_context(_in_browser(access))
         if hasattr(os, "nice"):
             os.nice(10)  # the run comes first
-        serve(source, listener, token)
+        serve(source, listener, access)
 
 
 def _has_screen() -> bool:
@@ -56,13 +65,23 @@ def _has_screen() -> bool:
 
 
 @contextmanager
-def _in_browser(address: str) -> Iterator[None]:
-    """By way of a private file, since other users can read a browser's command line."""
+def _in_browser(access: "Access") -> Iterator[None]:
+    """Other users can read a browser's command line, so the token must not stand there.
+
+    A browser in a sandbox or on another computer cannot read a private file. So that serves only
+    where the system does not tell whose connection brings a ticket.
+    """
     import webbrowser
 
+    from emo.dashboard import CONNECTIONS
+
     with tempfile.TemporaryDirectory(prefix="emo-") as folder:
-        (page := Path(folder, "dashboard.html")).write_text(
-            f'<meta http-equiv="refresh" content="0; url={escape(address)}">'
-        )
-        threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
+        if CONNECTIONS.exists():
+            address = access.ticket_address()
+        else:
+            target = escape(access.address(is_local=True))
+            page = Path(folder, "dashboard.html")
+            page.write_text(f'<meta http-equiv="refresh" content="0; url={target}">')
+            address = page.as_uri()
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         yield

@@ -80,7 +80,7 @@ def report(
     from emo.report import publish
 
     source, path = LiveStudy(file, baseline, functions), output or file.with_suffix(".html")
-    publish(source.snapshot(), path, file, source.budget, progress=True)
+    publish(source.check(), path, file, source.budget, progress=True)
     say(f"Wrote the report to {path}. Open it in a browser to choose a design.")
 
 

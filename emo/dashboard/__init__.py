@@ -3,4 +3,5 @@
 These names are for emo's other packages. Users have the command `emo dashboard`.
 """
 
+from emo.dashboard._guard import CONNECTIONS, Access
 from emo.dashboard._server import listen, serve

@@ -11,12 +11,12 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import BrokenExecutor, Future
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from emo.dashboard import _live
+from emo.dashboard._source import Result, StudySource
 from emo.errors import EmoError
 from emo.report import ORDER, Context, Section, of_models, of_results
 from emo.study import Activity, Snapshot, Study
@@ -24,20 +24,6 @@ from emo.study import Activity, Snapshot, Study
 _RESULTS_REST, _MODELS_REST = 2.0, 4.0  # times the work
 _TIMELINE_AGE = 15.0  # seconds, after which the bars of running trials are drawn anew
 _IDLE_SECONDS = 120  # after which the models' process ends, also when the dashboard was killed
-
-
-class StudySource(Protocol):
-    """The study behind the dashboard."""
-
-    file: Path  # as the user named it
-    store: Path
-    budget: int | None
-
-    def snapshot(self) -> Snapshot:
-        """The same object until something changes. Looking never writes."""
-
-    def study(self) -> Study:
-        """To change."""
 
 
 class EncodedSection(NamedTuple):
@@ -67,6 +53,8 @@ class Board:
         self._timeline = _SectionCache()
         self._now: list[EncodedSection] = []
         self._question = ""  # a digest
+        self._context: Context | None = None  # of the results' sections
+        self._running: list[tuple[int, str | None, Any]] = []  # as the timeline has them
         self._modeller: Any = None
         self._job: tuple[Future[Any], Snapshot] | None = None
         self._fault = ""  # of the models
@@ -74,7 +62,8 @@ class Board:
     def look(self) -> tuple[Snapshot, Activity]:
         """The study and its run now."""
         with self._lock:
-            return self.source.snapshot(), Activity(self.source.store)
+            activity = Activity(self.source.store)
+            return self.source.snapshot(activity.is_running), activity
 
     def news(self, known: Collection[str]) -> str:
         """As JSON: every section's anchor, and the sections whose digests are not known."""
@@ -97,9 +86,11 @@ class Board:
         fresh = ",".join(section.text for section in sections if section.digest not in known)
         return f'{json.dumps(head)[:-1]}, "sections": [{fresh}]}}'
 
-    def refresh_soon(self) -> None:
-        """Show the user's own change without a rest."""
-        self._results.due = 0.0
+    def change(self, work: Callable[[Study], Result]) -> Result:
+        """Make a change of the user's, and show it without a rest."""
+        with self._lock:
+            result, self._results.due = self.source.change(work), 0.0
+        return result
 
     def close(self) -> None:
         """End the models' process."""
@@ -108,10 +99,10 @@ class Board:
 
     def _refresh(self, has_first_view: bool) -> None:
         snapshot, activity = self.look()
-        plan, results = activity.plan, self._results
-        budget = plan.budget if plan and activity.is_running else self.source.budget
-        context = Context(self.source.file.name, budget, self._query)
-        if results.of is None or (snapshot is not results.of and time.monotonic() >= results.due):
+        results = self._results
+        context = Context(self.source.file.name, _live.budget(activity, self.source), self._query)
+        has_changed = snapshot is not results.of or context != self._context
+        if results.of is None or (has_changed and time.monotonic() >= results.due):
             start = time.monotonic()
             sections = [*of_results(snapshot, context), _live.queue(snapshot)]
             rest = _RESULTS_REST * (time.monotonic() - start) if results.of else 0.0
@@ -119,15 +110,18 @@ class Board:
             if results.of is None or _question_key(results.of) != _question_key(snapshot):
                 self._question = _digest(json.dumps(_question_key(snapshot)[0]))
                 self._models = _SectionCache()
-            results.of, self._timeline.due = snapshot, 0.0
+            results.of, self._context, self._timeline.due = snapshot, context, 0.0
         pending = activity.pending(snapshot)
-        if time.monotonic() >= self._timeline.due:
+        running = [(p.record.id, p.job, p.folder) for p in pending if p.stage == "running"]
+        if time.monotonic() >= self._timeline.due or running != self._running:
+            self._running = running
             self._timeline.sections = _encoded(filter(None, [_live.workers(snapshot, pending)]))
             self._timeline.due = time.monotonic() + _TIMELINE_AGE
         if has_first_view:  # which the models would only delay
             self._tend_models(results.of, context)
         notice = self._fault or _live.models_notice(snapshot, self._models.of)
-        self._now = _encoded([_live.now(snapshot, activity, pending, notice, self._query)])
+        now = _live.now(snapshot, activity, self.source, pending, notice, self._query)
+        self._now = _encoded([now])
 
     def _tend_models(self, snapshot: Snapshot, context: Context) -> None:
         models = self._models

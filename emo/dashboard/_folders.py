@@ -3,8 +3,10 @@
 import os
 import re
 import stat
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,7 +21,11 @@ PICTURES = {
     ".webp": "image/webp",
     ".svg": "image/svg+xml",
 }
-_LOG_ENDINGS = (".log", ".out", ".err", ".sta", ".msg")
+_LOG = re.compile(
+    r"\.(log|out|err|sta|msg|trn|cvg)$|^log([._-](?!(.*\.)?(png|jpe?g|gif|webp|svg|gz|zip|pdf)$)|$)",
+    re.IGNORECASE,
+)
+_MOST_ENTRIES = 3_000  # of a folder, among which logs are sought
 _OWN = ".emo-"  # starts the names of emo's records, which may hold environment variables
 _TAIL_BYTES, _LONGEST_LINE = 2**15, 500
 _CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0e-\x1f\x7f]")
@@ -58,13 +64,25 @@ def contents(folder: Path) -> Iterator[tuple[str, int | None]]:
 def logs(folder: Path) -> list[str]:
     """The names of those that hold anything, the one that was written last first."""
     found = []
-    with suppress(OSError):
-        for path in folder.iterdir():
-            if path.name in LOGS or path.suffix.lower() in _LOG_ENDINGS:
-                status = path.lstat()
+    for name, entry in islice(_entries(folder), _MOST_ENTRIES):
+        if entry.name in LOGS or _LOG.search(entry.name):
+            with suppress(OSError):
+                status = entry.stat(follow_symlinks=False)
                 if stat.S_ISREG(status.st_mode) and status.st_size > 0:
-                    found.append((-status.st_mtime, path.name))
+                    found.append((-status.st_mtime, name))
     return [name for _, name in sorted(found)]
+
+
+def _entries(folder: Path) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """Level by level, since a solver may write thousands of folders of results."""
+    waiting = deque([] if folder.is_symlink() else [""])
+    while waiting:
+        inner = waiting.popleft()
+        with suppress(OSError), os.scandir(folder / inner) as entries:
+            for entry in (entry for entry in entries if not entry.name.startswith(_OWN)):
+                yield inner + entry.name, entry
+                if entry.is_dir(follow_symlinks=False):
+                    waiting.append(f"{inner}{entry.name}/")
 
 
 def tail(folder: Path, name: str, count: int) -> str:

@@ -1,14 +1,7 @@
-"""The dashboard's routes, and who may use them.
-
-Others log in to the same machine, and any web page can send requests to it. So it listens on
-loopback, and every request must carry the token, name a loopback host, and come from no other
-origin. The token stays in the address, since a browser would send a cookie to every port here.
-"""
+"""The dashboard's routes."""
 
 import json
 import os
-import re
-import secrets
 import socket
 import threading
 from collections.abc import Awaitable, Callable, Iterator
@@ -21,35 +14,29 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
-from starlette.requests import HTTPConnection, Request
+from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp
 
-from emo.dashboard._board import Board, StudySource
+from emo.dashboard._actions import ACTIONS, FieldError
+from emo.dashboard._board import Board
 from emo.dashboard._folders import PICTURES, opened
+from emo.dashboard._guard import Access, Guard
+from emo.dashboard._source import StudySource
 from emo.dashboard._trial import trial_page
 from emo.errors import EmoError, InputError
 from emo.report import asset, page
-from emo.study import snapshot_of, typed_values, withdraw_as_seen
 
 _USUAL_PORT = 8642
-_LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?")  # a tunnel may use any port
-_HEADERS = [
-    (b"cache-control", b"no-store"),
-    (b"referrer-policy", b"same-origin"),
-    (b"x-content-type-options", b"nosniff"),
-    (b"x-frame-options", b"DENY"),
-    (b"cross-origin-resource-policy", b"same-origin"),
-]
 _INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'"  # the policy of a solver's file
 _BLOCK, _LARGEST_SHOWN, _LARGEST_BODY = 2**18, 2**24, 2**20  # bytes
 
 
-def listen(port: int | None) -> tuple[socket.socket, str]:
-    """A socket on loopback, and a new token. Without a port it takes its usual one, or else any."""
+def listen(port: int | None) -> socket.socket:
+    """A socket on loopback. Without a port it takes its usual one, or else any."""
     try:
-        listener = socket.create_server(("127.0.0.1", _USUAL_PORT if port is None else port))
+        return socket.create_server(("127.0.0.1", _USUAL_PORT if port is None else port))
     except OSError as error:
         if port is None:
             return listen(0)
@@ -57,14 +44,13 @@ def listen(port: int | None) -> tuple[socket.socket, str]:
         raise InputError(
             f"Cannot listen on port {port} ({reason}). Give another, or 0 for any."
         ) from None
-    return listener, secrets.token_urlsafe(24)
 
 
-def serve(source: StudySource, listener: socket.socket, token: str) -> None:
+def serve(source: StudySource, listener: socket.socket, access: Access) -> None:
     """Until the process is interrupted."""
-    board = Board(source, f"?token={token}")
+    board = Board(source, access.query)
     config = uvicorn.Config(
-        application(board, token),
+        application(board, access),
         log_level="error",
         timeout_graceful_shutdown=2,
         access_log=False,
@@ -79,9 +65,9 @@ def serve(source: StudySource, listener: socket.socket, token: str) -> None:
         board.close()
 
 
-def application(board: Board, token: str) -> ASGIApp:
+def application(board: Board, access: Access) -> ASGIApp:
     """All that the dashboard answers."""
-    name, query = board.source.file.stem, f"?token={token}"
+    name, query = board.source.file.stem, access.query
 
     def home(request: Request) -> Response:
         live = "\n".join(asset(script, "emo.dashboard") for script in ("server.js", "live.js"))
@@ -95,7 +81,7 @@ def application(board: Board, token: str) -> ASGIApp:
         snapshot, activity = board.look()
         if (id_ := request.path_params["id"]) >= len(snapshot.records):
             return PlainTextResponse(f"There is no trial {id_}.", 404)
-        return HTMLResponse(trial_page(snapshot, activity, id_, name, query))
+        return HTMLResponse(trial_page(snapshot, activity, board.source, id_, query))
 
     def file(request: Request) -> Response:
         # The raw path, since a file's name need not be UTF-8.
@@ -109,24 +95,9 @@ def application(board: Board, token: str) -> ASGIApp:
                     return PlainTextResponse(str(error), 404)
         return PlainTextResponse("The trial has no such folder.", 404)
 
-    def enqueue(texts: Any) -> str:
-        if not isinstance(texts, dict) or not all(isinstance(text, str) for text in texts.values()):
-            raise InputError("Send each variable's value as text.")
-        given = {name: text.strip() for name, text in texts.items() if text.strip()}
-        study = board.source.study()
-        queued = study.enqueue(typed_values(given, snapshot_of(study).question.space))
-        return f"Queued as trial {queued.id}.{snapshot_of(study).repeats_notice([queued])}"
-
-    def withdraw(seen: Any) -> str:
-        if not isinstance(seen, dict) or seen.keys() != {"id", "state"}:
-            raise InputError("Send the trial's id, and the state in which you saw it.")
-        withdraw_as_seen(board.source.study(), seen["id"], seen["state"])
-        return f"Withdrew trial {seen['id']}."
-
-    def action(work: Callable[[Any], str]) -> Callable[[Request], Awaitable[Response]]:
+    def action(work: Callable[[Board, Any], str]) -> Callable[[Request], Awaitable[Response]]:
         async def answer(request: Request) -> Response:
-            message = await run_in_threadpool(work, await _json(request))
-            board.refresh_soon()
+            message = await run_in_threadpool(work, board, await _json(request))
             return PlainTextResponse(message.encode(errors="replace"))
 
         return answer
@@ -137,43 +108,17 @@ def application(board: Board, token: str) -> ASGIApp:
         Route("/news", news, middleware=packed),
         Route("/trial/{id:int}", trial),
         Route("/trial/{id:int}/{path:path}", file),
-        Route("/enqueue", action(enqueue), methods=["POST"]),
-        Route("/withdraw", action(withdraw), methods=["POST"]),
+        *(Route(f"/{path}", action(work), methods=["POST"]) for path, work in ACTIONS.items()),
     ]
-    return _Guard(Starlette(routes=routes, exception_handlers={EmoError: _refused}), token)
-
-
-class _Guard:
-    """Stands before every route, known or not."""
-
-    def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app, self._token = app, token.encode()
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", []), *_HEADERS]
-            await send(message)
-
-        refusal = self._refusal(HTTPConnection(scope))
-        app = self._app if refusal is None else PlainTextResponse(refusal, 403)
-        await app(scope, receive, with_headers)
-
-    def _refusal(self, request: HTTPConnection) -> str | None:
-        host = request.headers.get("host", "")
-        if not _LOOPBACK.fullmatch(host):
-            return "The dashboard answers only as localhost. From elsewhere, use an SSH tunnel."
-        if request.headers.get("origin", f"http://{host}") != f"http://{host}":
-            return "The dashboard answers only its own page."
-        given = request.query_params.get("token", "").encode(errors="replace")
-        if not secrets.compare_digest(given, self._token):
-            return "This needs the token. Use the whole address that emo dashboard has printed."
-        return None
+    return Guard(Starlette(routes=routes, exception_handlers={EmoError: _refused}), access)
 
 
 def _refused(request: Request, error: Exception) -> Response:
     status = 400 if isinstance(error, InputError) else 503
-    return PlainTextResponse(str(error).encode(errors="replace"), status)
+    field = (
+        {"x-field": quote(error.name, errors="replace")} if isinstance(error, FieldError) else {}
+    )
+    return PlainTextResponse(str(error).encode(errors="replace"), status, field)
 
 
 async def _json(request: Request) -> Any:

@@ -18,7 +18,7 @@ from emo.export._description import (
     variable_of,
     variance_of,
 )
-from emo.formulas import Expression
+from emo.formulas import Expression, any_of
 from emo.models import Models, distribution_of
 from emo.space import Catalogue, Params, SetAxis
 from emo.surrogates import OutputModel
@@ -72,8 +72,12 @@ def for_page(
             for (t, m), o in zip(conditions, uncertain, strict=True)
         ],
         "equalities": [
-            {"truth": steps_of(c.condition.truth, space, only), "miss": steps_of(miss, space, only)}
-            | {"names": miss.names}
+            {
+                "truth": steps_of(any_of(c.unless, c.condition.truth), space, only),
+                "miss": steps_of(miss, space, only),
+                "names": miss.names,
+                "text": c.text,
+            }
             for c in space.constraints
             for miss in c.condition.equalities
             if not c.calls

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import plotly.graph_objects as go
 
-from emo.plot._style import BLUE, ORANGE, RED, styled, text
+from emo.plot._style import BLUE, GREY, ORANGE, RED, styled, text
 from emo.study import Pending, Snapshot
 
 _MOST_BARS = 600
-_COLOURS = {"done": BLUE, "failed": RED, "running": ORANGE}
+_COLOURS = {"done": BLUE, "stopped": GREY, "failed": RED, "running": ORANGE}
 
 
 class _Span(NamedTuple):
@@ -25,9 +25,9 @@ class _Span(NamedTuple):
 def timeline(snapshot: Snapshot, pending: Sequence[Pending]) -> go.Figure | None:
     """The latest trials of runs, each on the first worker that was free; None without any."""
     spans = [
-        _Span(origin["started"], origin["seconds"], r.outcome.state, r.id, origin.get("host") or "")
-        for r in snapshot.results.records
-        if (origin := r.outcome.origin).get("started") and origin.get("seconds") is not None
+        _Span(origin["started"], origin["seconds"], t.state, t.id, origin.get("host") or "")
+        for t in (*snapshot.done, *snapshot.failed)
+        if (origin := t.origin).get("started") and origin.get("seconds") is not None
     ]
     spans = sorted(spans)[-_MOST_BARS:] + [
         _Span(p.since, max(time.time() - p.since, 0), "running", p.record.id, p.host or "")
@@ -44,13 +44,15 @@ def timeline(snapshot: Snapshot, pending: Sequence[Pending]) -> go.Figure | None
     figure = go.Figure()
     for state, shade in _COLOURS.items():
         own = [span for span in spans if span.state == state]
+        if state == "stopped" and not own:  # as in a study without stages
+            continue
         figure.add_bar(
             base=[
                 datetime.fromtimestamp(span.started).isoformat(" ", "milliseconds") for span in own
             ],
             x=[1000 * span.seconds for span in own],
             y=[lanes[span.id] for span in own],
-            hovertext=[f"trial {s.id}, {s.seconds:,.1f} s {text(s.host)}" for s in own],
+            hovertext=[f"trial {s.id}, {state}, {s.seconds:,.1f} s {text(s.host)}" for s in own],
             hoverinfo="text",
             name=state,
             orientation="h",

@@ -38,7 +38,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "dominated": {"color": GREY, "size": 6, "opacity": 0.7},
     "front": {"color": BLUE, "size": 8},
     "expected": {"color": GREEN, "size": 7, "symbol": "circle-open"},
-    "baseline": {"color": "black", "size": 13, "symbol": "square-open", "line": {"width": 2}},
+    "baseline": {"color": "black", "size": 18, "symbol": "square-open", "line": {"width": 2}},
     "chosen": {
         "color": ORANGE,
         "size": 14,

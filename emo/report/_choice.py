@@ -20,8 +20,13 @@ _VIEWS = """<div class="tools" id="views">
 <label><input type="radio" name="view" value="space"> in space</label></div>"""
 _CHOSEN = """<h3 id="chosen" role="status" data-scripted></h3><div id="verdict" data-scripted></div>
 <dl id="design" data-scripted></dl><div class="tools" id="actions" data-scripted></div>"""
+_KEYS = (
+    "On an axis, the arrows along it move the selection's lower end, and with Shift its upper end. "
+    "Escape clears it, and the other arrows move the axis. In the table, the arrows go from row to "
+    "row, and Enter chooses."
+)
 _TOOLS = """<div class="tools" id="selection" data-scripted>
-<label><input id="everything" type="checkbox"> all complete results, not only the front</label>
+<label><input id="everything" type="checkbox"> all results, not only the front</label>
 <span id="count" role="status"></span>
 <button id="clear" type="button">Clear selection</button>
 <button id="download" type="button">Download as CSV</button></div>"""
@@ -43,7 +48,7 @@ def choose(snapshot: Snapshot, context: Context) -> Section | None:
         "row to choose it, and a heading to sort by it.",
         "note",
     )
-    html += _TOOLS + place("parallel") + _TABLE
+    html += _TOOLS + place("parallel") + paragraph(_KEYS, "note keys") + _TABLE
     results = trials_drawing(snapshot, pairs=True)
     if 3 < m <= _FITTING:
         results.frame.update_layout(width=None, height=800)
@@ -69,13 +74,11 @@ def compare(snapshot: Snapshot, context: Context) -> Section | None:
     try:
         baseline = snapshot.baseline_design()
     except InputError as error:
-        html += paragraph(str(error), "warning")
+        html += paragraph(str(error), "warning named")
     if baseline is not None and not isinstance(baseline, Trial):
-        html += paragraph(_without_result(snapshot, baseline), "warning")
+        html += paragraph(_without_result(snapshot, baseline), "warning named")
     html += '<p id="gains" data-scripted></p><div id="comparison" class="wide" data-scripted></div>'
-    html += paragraph(
-        "Up to four designs stand side by side. To add one, choose it above and press Keep.", "note"
-    )
+    html += paragraph("To add a design, choose it above and press Keep.", "note")
     aims = [
         {
             "sign": sign,
@@ -88,7 +91,6 @@ def compare(snapshot: Snapshot, context: Context) -> Section | None:
     ]
     data = {
         "aims": aims,
-        "isEstimated": snapshot.is_estimated,
         "baseline": baseline.id if isinstance(baseline, Trial) else None,
         "extremes": [trial.id for trial in snapshot.extremes().values()],
     }
@@ -100,6 +102,8 @@ def _without_result(snapshot: Snapshot, baseline: Params) -> str:
     ids = {trial.state: trial.id for trial in snapshot.trials_at(baseline)}
     if "pending" in ids:
         state = f"The baseline waits for its result, as trial {ids['pending']}."
+    elif "stopped" in ids:
+        state = f"The baseline was stopped early, as trial {ids['stopped']}. Use emo finish."
     elif "failed" in ids:
         state = f"The baseline has failed in trial {ids['failed']}, so it may not work at all."
     else:

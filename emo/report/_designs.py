@@ -1,6 +1,7 @@
 """Designs as the page shows them: with units, margins, and no more digits than tell them apart."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,18 @@ from emo._checks import with_unit
 from emo.analysis import Margins
 from emo.question import is_measured
 from emo.space import Params
-from emo.study import Analysis, Snapshot, Trial, TrialTable, cells_of, trial_table, value_of
+from emo.study import (
+    ESTIMATE,
+    MARGIN,
+    ON_FRONT,
+    Analysis,
+    Snapshot,
+    Trial,
+    TrialTable,
+    cells_of,
+    trial_table,
+    value_of,
+)
 from emo.tables import csv_line, readable
 
 _LEAST_DIGITS, _MOST_DIGITS = 4, 12
@@ -19,12 +31,14 @@ _LONGEST_PLACE = 64  # columns, by which the page finds the nearest design that 
 
 
 class Designs(Analysis):
-    """The results' table. Its columns are the id, the trials' own, and the constraints' margins."""
+    """The results' table. Its columns are the trials' own, any estimates, and the margins."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         super().__init__(snapshot)
         self._question, self._margins = snapshot.question, Margins.of(snapshot)
         self._digits: dict[str, int] = {}
+        is_ranked = snapshot.is_estimated and not self._question.learns
+        self._estimated = self._question.objectives if is_ranked else ()
 
     def text(self, name: str, value: Any) -> str:
         """A variable's, an output's or a formula's value."""
@@ -54,19 +68,34 @@ class Designs(Analysis):
         """That of one of the snapshot's results under one requirement."""
         return margin_text(self._margins.values[row, j], not self._margins.broken[row, j])
 
+    def standing(self, trial: Trial) -> str:
+        """As `Snapshot.standing`, but a trial that was stopped early is called so."""
+        return "stopped" if trial.state == "stopped" else self._snapshot.standing(trial)
+
+    def estimates(self, trial: Trial) -> dict[str, float]:
+        """The objectives as in `Trial.y`, if the models' estimates rank the results."""
+        if not self._estimated:
+            return {}
+        losses = self._snapshot.performance.objectives[self._margins.row[trial.id]]
+        pairs = zip(self._estimated, (losses * self._question.signs).tolist(), strict=True)
+        return {name: value for name, value in pairs if math.isfinite(value)}
+
     def table(self) -> dict[str, Any]:
         """Each row as the eye, the sorting, a spreadsheet and the what-if sliders need it."""
         question, table = self._question, self._table
-        requirements = self._margins.requirements[:_MOST_MARGINS]
+        margins = {f"{MARGIN}{each.text}": each.unit for each in self._margins.requirements}
+        titles, shown = [*map(with_unit, margins, margins.values())], [*margins][:_MOST_MARGINS]
+        estimates = [f"{ESTIMATE}{question.objective_title(name)}" for name in self._estimated]
         aims = [f" ({question.aim(name)})" if question.aim(name) else "" for name in table.names]
+        first = len(table.names) + len(estimates)  # of the margins
         return {
-            "names": [*table.names, *(f"margin of {each.text}" for each in requirements)],
-            "headings": [title + aim for title, aim in zip(table.titles, aims, strict=True)]
-            + [with_unit(f"margin of {each.text}", each.unit) for each in requirements],
+            "names": [*table.names, *estimates, *shown],
+            "headings": [*map(str.__add__, table.titles, aims), *estimates, *titles[: len(shown)]],
             "objectives": [table.names.index(name) for name in question.objectives],
             "variables": list(range(1, 1 + len(question.space.variables))),
-            "margins": [len(table.names) + j for j in range(len(requirements))],
-            "csv": csv_line(table.headings),
+            "estimates": list(range(len(table.names), first)),
+            "margins": list(range(first, first + len(shown))),
+            "csv": csv_line([*self._download.headings, ON_FRONT, *estimates, *titles]),
             "rows": self._rows(),
         }
 
@@ -84,7 +113,7 @@ class Designs(Analysis):
         broken = []
         for each in (r for r in self._margins.requirements if not question.absent_in(r.truth)):
             margin, truth = (part.value(values).item() for part in (each.margin, each.truth))
-            cells[f"margin of {each.text}"] = margin_text(margin, truth != 0)
+            cells[f"{MARGIN}{each.text}"] = margin_text(margin, truth != 0)
             broken += [each.text] * (truth == 0)
         y = question.evaluate(values, 1)[0][0] * question.signs
         return {"named": list(cells.items()), "y": [*map(_finite, y.tolist())], "broken": broken}
@@ -92,6 +121,16 @@ class Designs(Analysis):
     @cached_property
     def _table(self) -> TrialTable:
         return trial_table(self._question, self._snapshot.done, states=False)
+
+    @cached_property
+    def _download(self) -> TrialTable:
+        """As an export, but feasible by the page's own account."""
+        verdicts = {"front": True, "dominated": True, "infeasible": False}
+        trials = [
+            replace(trial, feasible=verdicts.get(self.standing(trial), trial.feasible))
+            for trial in self._snapshot.done
+        ]
+        return trial_table(self._question, trials)
 
     def _rows(self) -> list[dict[str, Any]]:
         snapshot, margins, names = self._snapshot, self._margins, self._table.names
@@ -105,13 +144,17 @@ class Designs(Analysis):
             a.tolist() for a in (margins.values, margins.broken, margins.at_limit, margins.doubted)
         )
         rows = []
-        for trial, cells in zip(snapshot.done, self._table.rows, strict=True):
-            row = margins.row[trial.id]
-            texts = [self.text(name, cell) for name, cell in zip(names, cells, strict=True)]
+        for trial, own, whole in zip(
+            snapshot.done, self._table.rows, self._download.rows, strict=True
+        ):
+            row, kind = margins.row[trial.id], self.standing(trial)
+            estimates = [*map(self.estimates(trial).get, self._estimated)]
+            cells = [*own, *estimates]
+            texts = [*map(self.text, [*names, *self._estimated], cells)]
             rows.append(
                 {
                     "id": trial.id,
-                    "kind": snapshot.standing(trial),
+                    "kind": kind,
                     "isDoubted": doubted[row],
                     "cells": texts
                     + [margin_text(slacks[row][j], not broken[row][j]) for j in columns],
@@ -122,8 +165,10 @@ class Designs(Analysis):
                         e.text for e, b in zip(margins.requirements, broken[row], strict=True) if b
                     ],
                     "edges": bounds.get(trial.id, [])
-                    + [len(names) + j for j in columns if tight[row][j]],
-                    "csv": csv_line(cells),
+                    + [len(cells) + j for j in columns if tight[row][j]],
+                    "csv": csv_line(
+                        [*whole, kind == "front", *estimates, *map(_finite, slacks[row])]
+                    ),
                     "place": places[row],
                 }
             )

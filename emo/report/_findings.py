@@ -40,10 +40,14 @@ def trust(snapshot: Snapshot, context: Context) -> Section | None:
         for name, c in checks.items()
     ]
     html = "".join(paragraph(warning, "warning") for warning in _warnings(snapshot))
+    reliance = (
+        "The front and the estimates above rest on these models."
+        if snapshot.is_estimated
+        else "The trials' values above come from the simulator, and do not depend on the models."
+    )
     html += paragraph(
         "Each result is predicted from the others. Q² is the share of the variance that these "
-        "predictions explain, and about 95% of the results should lie within the bars. The "
-        "values of the trials above come from the simulator, and do not depend on the models.",
+        "predictions explain, and about 95% of the results should lie within the bars. " + reliance,
         "note",
     )
     html += wide(html_table(["output", "results", "Q²", "within the bars", "model"], rows))

@@ -7,7 +7,7 @@ from emo._checks import with_unit
 from emo.analysis import Margins, by_reason
 from emo.pareto import desirability
 from emo.plot import drawable
-from emo.question import lack_of_functions, shadow_notice
+from emo.question import Target, lack_of_functions, shadow_notice
 from emo.report._designs import Designs, margin_text
 from emo.report._parts import (
     Context,
@@ -25,9 +25,11 @@ from emo.tables import counted
 _MOST_NOTES, _MOST_LINKS = 8, 100
 _UNEVEN = 0.2  # in desirability
 _NOISE = (
-    "The results hold noise, so the models' estimates decide which are feasible and on the front. "
-    "The values, margins and gains on this page are the measured ones. What if has the estimates."
+    "The results hold noise, so the models' estimates decide which are feasible and on the front, "
+    "and which is best. A value is marked as estimated where it comes from the models. All others, "
+    "the margins and the points in the figures are as measured."
 )
+_ROBUST = " A value that is marked as estimated is such an expected one."
 
 
 def summary(snapshot: Snapshot, context: Context) -> Section:
@@ -42,7 +44,8 @@ def summary(snapshot: Snapshot, context: Context) -> Section:
     if snapshot.front:
         html += paragraph(Gains.of(snapshot).history(), "outlook") + _best(snapshot)
         if snapshot.is_estimated:
-            html += paragraph(snapshot.robust_notice() or _NOISE, "warning")
+            robust = snapshot.robust_notice()
+            html += paragraph(robust + _ROBUST if robust else _NOISE, "warning")
     elif question.learns and snapshot.done:
         html += _accuracy(snapshot)
     else:
@@ -83,7 +86,7 @@ def limits(snapshot: Snapshot, context: Context) -> Section | None:
         zip(margins.requirements, *columns, strict=True)
     ):
         kept_off = margins.kept_off(j)
-        least = margin_text(least, holds=True) if size else ""
+        least = margin_text(least, holds=least >= 0 or not snapshot.is_estimated) if size else ""
         rows.append(
             [with_unit(each.text, each.unit), least, binding, broken, which_trials(kept_off)]
         )
@@ -96,23 +99,27 @@ def limits(snapshot: Snapshot, context: Context) -> Section | None:
             )
     if doubted := int(margins.doubted.sum()):
         notes.append(
-            f"The models count {counted(doubted, 'result')} as infeasible, though the values as "
-            "told meet the constraints."
+            f"The models count {counted(doubted, 'result')} as infeasible, though the measured "
+            "values meet the constraints."
+        )
+    if excused := sum(bool(margins.broken[margins.row[t.id]].any()) for t in snapshot.front):
+        notes.append(
+            f"The models count {counted(excused, 'design')} of the front as feasible, though the "
+            "measured values break a constraint."
         )
     if size and rows and not notes:
-        basis = "By the values as told, no" if snapshot.is_estimated else "No"
+        basis = "By the measured values, no" if snapshot.is_estimated else "No"
         notes.append(f"{basis} constraint holds the front back so far.")
     html = "".join(map(paragraph, notes[:_MOST_NOTES]))
     if rows:
-        headings = ["constraint", "least margin on the front", "designs at its limit"]
+        least = f"least {'measured ' * snapshot.is_estimated}margin on the front"
+        headings = ["constraint", least, "designs at its limit"]
         html += wide(html_table([*headings, "results that break it", "kept off by it alone"], rows))
     bounds = sorted(margins.bounds, key=lambda bound: -len(bound.ids))
     for name, side, value, ids in bounds[:_MOST_NOTES]:
         setting = Designs.of(snapshot).settings({name: value})
         html += paragraph(
-            f"{_of_front(len(ids), size).capitalize()} on the {side} bound {setting}. Widening "
-            "that range may pay, and keeps all results.",
-            "hint",
+            f"{_of_front(len(ids), size).capitalize()} on the {side} bound {setting}."
         )
     if len(bounds) > _MOST_NOTES:
         html += paragraph(f"The front touches {counted(len(bounds) - _MOST_NOTES, 'more bound')}.")
@@ -203,7 +210,12 @@ def _best(snapshot: Snapshot) -> str:
     settings = designs.settings(compromise.params)
 
     def cell(trial: Trial, name: str) -> str:
-        return designs.text(name, value_of(trial, name))
+        told = designs.text(name, value_of(trial, name))
+        if (estimate := designs.estimates(trial).get(name)) is None:
+            return told
+        if isinstance(question.directions[name], Target):  # whose estimate is of the distance
+            return f"{designs.text(name, estimate)} off, estimated ({told} measured)"
+        return f"{designs.text(name, estimate)} estimated ({told} measured)"
 
     headings = ["objective", "goal", "best value", "in trial", f"compromise: trial {compromise.id}"]
     rows = [
@@ -217,7 +229,7 @@ def _best(snapshot: Snapshot) -> str:
         for name, trial in snapshot.extremes().items()
     ]
     if len(goals) == 1:
-        return html_table(headings[:-1], [rows[0][:-1]]) + paragraph(
+        return wide(html_table(headings[:-1], [rows[0][:-1]])) + paragraph(
             f"The best design: {settings}."
         )
     advice = f"The suggested compromise, with all objectives weighted equally: {settings}."

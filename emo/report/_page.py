@@ -15,7 +15,7 @@ from emo._progress import progress_bar
 from emo._version import __version__
 from emo.errors import InputError
 from emo.export import javascript_tables
-from emo.report import _choice, _curves, _findings, _overview, _scatter, _stages, _what_if
+from emo.report import _bounds, _choice, _curves, _findings, _overview, _scatter, _stages, _what_if
 from emo.report._parts import Context, Section
 from emo.study import Snapshot, Study, as_path, snapshot_of
 from emo.tables import check_destination, write_whole
@@ -30,14 +30,17 @@ _OF_RESULTS: Sequence[Builder] = (
 )
 _OF_MODELS: Sequence[Builder] = (
     *(_curves.calibration, _what_if.what_if, _scatter.tolerances, _overview.progress),
-    *(_findings.trust, _findings.levels, _findings.causes),
+    *(_findings.trust, _findings.levels, _findings.causes, _bounds.wider_ranges),
 )
 ORDER = (  # with the dashboard's own "now", "workers" and "queue"
     *("now", "summary", "calibration", "choose", "compare", "curves"),
-    *("limits", "cases", "whatif", "queue", "tolerances"),
+    *("limits", "bounds", "cases", "whatif", "queue", "tolerances"),
     *("progress", "stages", "workers", "trust", "levels", "causes", "failures"),
 )
-_SCRIPTS = ("dom", "figures", "table", "parallel", "choice", "compare", "models", "whatif", "page")
+_SCRIPTS = (
+    *("dom", "figures", "marks", "picking", "table", "parallel", "choice", "compare"),
+    *("models", "balance", "whatif", "page"),
+)
 
 
 def write(study: Study, path: str | os.PathLike[str]) -> Path:

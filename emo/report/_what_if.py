@@ -19,7 +19,8 @@ from emo.tables import counted
 
 _MOST_MEASURED = 5  # objectives, past which a hypervolume is slow or an estimate
 _SLIDERS = """<div class="whatif" id="probe" data-scripted>
-<div><h3 id="origin"></h3><div id="knobs"></div><div class="tools" id="probe-actions"></div></div>
+<div><h3 id="origin"></h3><div id="knobs"></div><p id="held" class="hint" role="status"></p>
+<div class="tools" id="probe-actions"></div></div>
 <div><div id="cautions" role="status"></div><div id="forecast" class="wide"></div></div></div>"""
 
 

@@ -7,7 +7,9 @@ from emo.study._access import (
     ask_within,
     batch_jobs,
     enqueue_all,
+    enqueue_once,
     for_each,
+    open_with_functions,
     preview,
     reread_folders,
     snapshot_of,
@@ -20,7 +22,7 @@ from emo.study._access import (
 from emo.study._activity import Activity, Pending
 from emo.study._definition import Definition
 from emo.study._dispatch import EXPLANATIONS, KEEP
-from emo.study._import import point_in, points_in, typed_values, words
+from emo.study._import import ESTIMATE, MARGIN, ON_FRONT, point_in, points_in, typed_values, words
 from emo.study._ledger import MAX_TRIALS
 from emo.study._limits import Limits
 from emo.study._minimize import minimize

@@ -7,7 +7,9 @@ from typing import Any
 
 from emo._checks import about, shown
 from emo.errors import InputError
+from emo.question import Question
 from emo.study._dispatch import reread
+from emo.study._functions import recomputed
 from emo.study._import import import_results
 from emo.study._ledger import Ledger
 from emo.study._merging import merge
@@ -33,6 +35,15 @@ def preview(path: Path, arguments: Mapping[str, Any]) -> Study:
     return Study.__new__(Study)._attach(ledger)
 
 
+def open_with_functions(path: Path, question: Question) -> Study:
+    """`Study.open`, with this question's Python functions if they give the stored values."""
+    ledger = Ledger(Store(path), {name: call.code for name, call in question.calls.items()})
+    ledger.refresh()
+    if ledger.uid is None or recomputed(ledger.question, ledger.records):
+        return Study.open(path)
+    return Study.__new__(Study)._attach(ledger)
+
+
 def with_baseline(study: Study, baseline: Any) -> Study:
     """The study with a study file's baseline, whose trial may be still to come."""
     study._ledger.name_baseline(baseline)
@@ -50,6 +61,17 @@ def withdraw_as_seen(study: Study, id_: int, state: str) -> None:
 def ask_within(study: Study, budget: int) -> Trial:
     """`Study.ask`, by one who knows how many trials there will be."""
     return study._trial(study._ledger.propose(1, "ask", budget)[0])
+
+
+def enqueue_once(study: Study, params: Any) -> tuple[Trial, bool]:
+    """The pending trial of this design, and whether it had to be queued."""
+    with study._ledger.session(write=True):
+        (snapshot := study._ledger.snapshot()).question.require_functions("A new point")
+        space = snapshot.question.space
+        for trial in snapshot.trials_at(space.allowed(space.as_truth(params))):
+            if trial.state == "pending":
+                return trial, False
+        return study.enqueue(params), True
 
 
 def enqueue_all(study: Study, points: Mapping[str, Any]) -> list[Trial]:

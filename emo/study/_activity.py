@@ -109,13 +109,32 @@ class Activity:
                 found.append(Pending(record, "interrupted", since))
         return found
 
+    def withdrawn(self, snapshot: Snapshot, most: int) -> list[Pending]:
+        """The latest first. Only one whose solver is still out has a time."""
+        from emo.simulators import Attempt, stage_of
+
+        records = [r for r in snapshot.records if r.outcome.state == "withdrawn"]
+        records = sorted(records, key=lambda record: -record.revision)[:most]
+        attempts, found = Attempt.of_trials(self.root, self._uid, [r.id for r in records]), []
+        for record in records:
+            attempt = attempts.get(record.id, [None])[-1]
+            stage, job = stage_of(attempt) if attempt else ("", None)
+            if attempt and stage in ("running", "in the batch queue"):
+                since, host = (attempt.origin()[key] for key in ("started", "host"))
+                found.append(Pending(record, f"withdrawn, still {stage}", since or 0, host, job))
+            else:
+                found.append(Pending(record, "withdrawn", 0))
+        return found
+
     def seconds_left(self, snapshot: Snapshot, pending: list[Pending]) -> float | None:
         """Until the run reaches its first limit, if it goes on as it has. None while unknown."""
         if (plan := self.plan) is None or not (self.is_running or self.stop_reason == "round"):
             return None
         now, finished = time.time(), snapshot.results.records
         ages = [now - each.since for each in pending if each.stage == "running"]
-        timed = [s for record in finished if (s := record.outcome.origin.get("seconds"))]
+        # After a resume, the solver or its machine may be another.
+        own = [r for r in finished if (r.outcome.origin.get("started") or 0) >= plan.started]
+        timed = [s for record in own or finished if (s := record.outcome.origin.get("seconds"))]
         if timed and ages and min(ages) > _OVERDUE * max(timed[-_RECENT:]):
             return None
         workers, gained = max(len(ages), 1), len(finished) - plan.finished
@@ -125,8 +144,8 @@ class Activity:
         if plan.budget is not None and timed:
             to_do = max(plan.budget - len(finished), 0)
             seconds = (sum(rests) + max(to_do - len(rests), 0) * usual) / workers
-            if gained >= _ROUNDS * workers:  # which includes thinking and waiting in a queue
-                seconds = max(to_do - len(rests) / 2, 0) * (now - plan.started) / gained
+            if len(own) >= _ROUNDS * workers:  # which includes thinking and waiting in a queue
+                seconds = max(to_do - len(rests) / 2, 0) * (now - plan.started) / len(own)
             ends.append(max([seconds, *rests]))
         if plan.cost_limit is not None and gained > 0:
             spent = sum(map(snapshot.costs.of, finished))

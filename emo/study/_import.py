@@ -37,6 +37,9 @@ from emo.tables import FAIL_WORDS, Row, Table, folded, read_table
 
 _ROUNDING = 5e-3  # of a value or its range: how far a spreadsheet's rounding may move it
 
+# The headings, or their starts, that the report's download adds to an export. They are no outputs.
+ON_FRONT, ESTIMATE, MARGIN = "on the front", "estimate of ", "margin of "
+
 
 def import_results(
     ledger: Ledger,
@@ -130,6 +133,8 @@ class _Importer:
         pairs = ((name, name + ERROR_SUFFIX) for name in self._outputs)
         taken = [*question.space.variables, *question.needed, *self._own.values()]
         taken += governing_columns(question)
+        if ON_FRONT in table.headings:
+            taken += [h for h in table.headings if h.startswith((ON_FRONT, ESTIMATE, MARGIN))]
         self._errors = {n: key for n, key in pairs if key in table.headings and key not in taken}
         self._extras = [h for h in table.headings if h not in (*taken, *self._errors.values())]
         self._states = table.states(self._own["state"])

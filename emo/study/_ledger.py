@@ -42,7 +42,7 @@ class Ledger:
 
     definition: Definition
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, functions: Mapping[str, Any] = {}) -> None:
         self.store = store
         self.records: list[Record] = []  # by id, in the names of today's question
         self.revision = 0
@@ -51,7 +51,7 @@ class Ledger:
         self._description: Any = None
         self._tables: dict[str, Any] = {}  # by digest; too large to read with each transaction
         self._strategy: Any = None  # as given here, since a user's own code cannot be stored
-        self._functions: dict[str, Any] = {}  # likewise, by their formulas
+        self._functions = dict(functions)  # likewise, by their formulas
         self._recomputed: str | None = None  # changes when the functions' stored values do
         self._snapshot: Snapshot | None = None
         self._lock, self._asking = threading.RLock(), threading.RLock()
@@ -295,11 +295,17 @@ class Ledger:
             return self.settle(stored.id, stored.outcome.as_similar(None).before_withdrawal(), True)
 
     def deliver(self, id_: int, outcome: Outcome) -> None:
-        """Store a result of `run`. If the trial was settled by hand meanwhile, that stands."""
+        """Store a result of `run`. If the trial was settled by hand meanwhile, that stands.
+
+        One that was withdrawn as it ran stays so, and has its result for `restore`.
+        """
         with self.session(write=True):
             record = self.find(id_)
             if record.outcome.state == "pending":
                 self.settle(id_, outcome, replace=True)
+            elif record.outcome.before_withdrawal().state == "pending":
+                self.settle(id_, outcome, replace=True)
+                self.withdraw(id_)
             elif STOPPED in record.outcome.origin and completed(record.outcome, outcome):
                 self.settle(id_, outcome, replace=False)
             elif completed(record.outcome, outcome) is not record.outcome:

@@ -54,7 +54,7 @@ def test_only_a_constraint_that_holds_the_front_back_is_named(tmp_path):
     assert "near <= 100 holds the front back: 1 of the front's 2 designs lies at its limit." in text
     assert "far <= 100 holds the front back: 1 result would reach the front without it." in text
     assert "idle <= 100 holds" not in text
-    assert "1 of the front's 2 designs lies on the lower bound x = 0. Widening" in text
+    assert "1 of the front's 2 designs lies on the lower bound x = 0." in text
     assert "bound y" not in text
 
 

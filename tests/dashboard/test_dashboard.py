@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 import emo
-from emo.cli._files import LiveStudy
+from emo.cli._files import LiveStudy, open_study
 from emo.study import Activity, snapshot_of
 from tests.pages import brush, choose, drag, listed_ids, set_weights, visited
 from tests.support import alive, running, wait_for, write_study
@@ -133,7 +133,7 @@ def test_a_run_is_watched_and_steered(browser, tmp_path):
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     write_study(folder, "")
-    study = LiveStudy(folder / "study.toml").study()
+    study = open_study(folder / "study.toml")
     command = ["{python}", "{here}/solve.py", "{params}", "{results}", "{id}"]
     study.run(emo.Program(command, "elsewhere", here=folder), budget=3)
     (folder / "secret.txt").write_text("secret")
@@ -241,7 +241,7 @@ def test_only_changed_sections_are_sent(address):
 
 def test_it_listens_on_loopback_outlives_a_broken_file_and_ends_with_its_helper(tmp_path):
     file = write_study(tmp_path, "")
-    LiveStudy(file).study().add([0.5, 0.5], [1, 2])
+    open_study(file).add([0.5, 0.5], [1, 2])
     with served(file) as server:
         text = file.read_text()
         assert json.loads(request(server.address + "&known=0", "/news").text)["alert"] == ""

@@ -30,19 +30,21 @@ async function update() {
   return [true, Math.min(REST * (performance.now() - start), LONGEST_REST)];
 }
 
-async function enqueue(texts, control, answer) {
-  control.disabled = true;
-  const { isDone, message } = await post("enqueue", Object.fromEntries(texts));
+// Returns the name of the variable that was refused, if any.
+async function enqueue(texts, answer) {
+  const { isDone, message, field } = await post("enqueue", Object.fromEntries(texts));
   Object.assign(answer, { textContent: message, className: `answer ${isDone ? "hint" : "warning"}` });
-  control.disabled = false;
+  return field;
 }
 
 const fields = () => [...document.querySelectorAll("#design-form input")];
 
-on("submit", "#design-form", (form, event) => {
+on("submit", "#design-form", async (form, event) => {
   event.preventDefault();
   const texts = fields().map((field) => [field.dataset.name, field.value]);
-  enqueue(texts, form.querySelector("button"), form.querySelector(".answer"));
+  const refused = await enqueue(texts, form.querySelector(".answer"));
+  for (const field of fields()) field.setAttribute("aria-invalid", field.dataset.name === refused);
+  form.querySelector("[aria-invalid=true]")?.focus();
 });
 
 on("click", "#fill", () => {
@@ -54,12 +56,18 @@ on("click", "#fill", () => {
 
 page.actionsFor = ({ id }) => [
   Object.assign(element("a", "", "Open"), { href: `trial/${id}${TOKEN}`, target: "_blank" }),
-  button("Withdraw", () => withdraw(id, "done")),
+  button("Withdraw", () => act("withdraw", id, "done")),
 ];
 
 page.actionsForProbe = () => {
   const answer = element("p", "answer");
-  const control = button("Queue this design", () => enqueue(whatIf.texts, control, answer));
+  const control = button("Queue this design", () => {
+    const mistyped = whatIf.mistyped;
+    if (mistyped) mistyped.focus();
+    else enqueue(whatIf.texts, answer);
+  });
+  control.dataset.action = "enqueue";
+  answer.setAttribute("role", "status");
   return [control, answer];
 };
 

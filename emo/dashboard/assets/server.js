@@ -30,10 +30,13 @@ async function fetched(address) {
   return text;
 }
 
+// `field` is the variable whose value was refused, if any.
 async function post(action, body) {
   try {
     const answer = await fetch(ROOT + action + TOKEN, { method: "POST", body: JSON.stringify(body) });
-    return { isDone: answer.ok, message: await answer.text() };
+    const isOwn = answer.headers.get("content-type")?.startsWith("text/plain"); // and no proxy's page
+    const field = decodeURIComponent(answer.headers.get("x-field") ?? "");
+    return { isDone: answer.ok && isOwn, message: isOwn ? await answer.text() : SILENT, field };
   } catch {
     return { isDone: false, message: SILENT };
   } finally {
@@ -41,11 +44,26 @@ async function post(action, body) {
   }
 }
 
-async function withdraw(id, state) {
-  const effect = state === "pending" ? "A solver that has started runs to the end of its stage, and its result is not used." : "Its result stays on file, but is no longer used.";
-  if (!confirm(`Withdraw trial ${id}? ${effect} The search may propose the design again.`)) return;
-  const { isDone, message } = await post("withdraw", { id, state });
+function mayWithdraw(id, state) {
+  const effect = state === "pending" ? "Its result will not be used, even if one is on its way." : "Its result stays on file, but is no longer used.";
+  return confirm(`Withdraw trial ${id}? ${effect} The search may propose the design again. Restore undoes this.`);
+}
+
+async function act(action, id, state) {
+  if (action === "withdraw" && !mayWithdraw(id, state)) return;
+  const { isDone, message } = await post(action, { id, state });
   if (!isDone) alert(message);
 }
 
-on("click", "[data-withdraw]", ({ dataset }) => withdraw(Number(dataset.withdraw), dataset.state));
+// The second click of a double click must not act again.
+document.addEventListener(
+  "click",
+  (event) => {
+    if (event.detail < 2 || !event.target.closest("[data-action]")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  true,
+);
+
+on("click", "[data-trial]", ({ dataset }) => act(dataset.action, Number(dataset.trial), dataset.state));

@@ -11,5 +11,5 @@ repeater.repeat(async () => {
   byId("alert").textContent = "";
   morph(document.querySelector("main"), fresh);
   logs().filter((log) => !scrolled.includes(log)).forEach(toEnd);
-  return [true, fresh.dataset.state === "pending" ? 0 : 30000];
+  return [true, fresh.dataset.state === "pending" ? 0 : 10000];
 }, 2000);

@@ -35,6 +35,7 @@ class Chooser {
     const pause = () => Math.min(this.rows.size / 4, 400);
     this.markSoon = afterPause(pause, () => this.drawResults());
     this.sliceSoon = afterPause(() => pause() + 300, () => this.drawSlices());
+    pickIn("#results", (point) => this.pick(point), (point) => this.tip(point));
     on("input", ".weight", () => this.choose(this.weigh(), false));
     on("change", "#views input", () => Plotly.purge("results") && this.drawResults());
     on("change", "#everything", (box) => {
@@ -88,12 +89,27 @@ class Chooser {
     this.sliceSoon();
   }
 
+  pick({ trace, index }) {
+    if (trace.name === "expected") whatIf.tryExpected(index);
+    else this.choose(trace.customdata[index], true);
+  }
+
+  tip({ trace, index }) {
+    const { objectives, headings } = DATA.table;
+    if (trace.name === "expected") {
+      return ["Expected", ...DATA.compare.aims.map(({ title }, j) => `${title}: ${formatted(DATA.expected.y[index][j], 4)}`)];
+    }
+    const row = this.rows.get(trace.customdata[index]);
+    return row ? [`Trial ${row.id} (${standing(row)})`, ...objectives.map((j) => `${headings[j]}: ${row.cells[j]}`)] : [];
+  }
+
   describe() {
     const { row } = this;
-    const { objectives, headings } = DATA.table;
+    const { estimates, headings } = DATA.table;
+    const objectives = [...DATA.table.objectives, ...estimates];
     byId("command")?.classList.toggle("stale", this.isByHand);
     byId("chosen").textContent = `Trial ${row.id}${row.kind === "front" ? "" : ` (${row.kind})`}`;
-    byId("verdict").replaceChildren(...row.broken.map((text) => element("p", "infeasible", `It breaks ${text}.`)));
+    byId("verdict").replaceChildren(...breaches(row).map((text) => element("p", "infeasible", text)));
     const others = [...row.cells.keys()].slice(1).filter((j) => !objectives.includes(j));
     const entries = [...objectives, ...others].flatMap((j) => {
       const kind = objectives.includes(j) ? "objective" : isBroken(row, j) ? "infeasible" : "";
@@ -101,7 +117,6 @@ class Chooser {
     });
     byId("design").replaceChildren(...entries);
     this.table.mark(row.id);
-    this.parallel.mark(row.id);
   }
 
   // The results, and on top of them what the page knows: the expected front and two designs.
@@ -111,11 +126,11 @@ class Chooser {
     const marks = { chosen: this.row, baseline: comparison.baseline };
     const traces = data.flatMap((trace) => {
       const { name, marker, customdata } = trace;
-      const own = { ...trace, uid: `${name}${trace.xaxis ?? ""}` };
+      const own = { ...trace, hoverinfo: "skip", uid: `${name}${trace.xaxis ?? ""}` };
       if (name in marks) {
         const mark = marks[name];
         const id = mark?.id ?? DATA.choice.next;
-        return mark ? withPoints(own, [id], [mark.y], [mark.id === undefined ? name : `trial ${id}`]) : [];
+        return mark ? withPoints(own, [id], [mark.y], [mark.id === undefined ? `${name}, predicted` : `${name}: trial ${id}`]) : [];
       }
       if (name !== "expected") {
         const color = selected ? customdata.map((id) => (selected.has(id) ? marker.color : PALE)) : marker.color;
@@ -129,22 +144,16 @@ class Chooser {
       if (third !== undefined || y.length > MOST_ERROR_BARS) return filled;
       return { ...filled, error_x: j < 0 ? undefined : bars(j), error_y: bars(k) };
     });
-    return { data: traces, layout };
+    const labelled = { ...reaching(layout.scene ?? layout, traces), annotations: labelsOf(traces) };
+    return { data: traces, layout: layout.scene ? { ...layout, scene: labelled } : labelled };
   }
 
   async drawResults() {
-    const node = byId("results");
-    if (!node) return;
-    const isNew = !node.data;
+    if (!byId("results")) return;
     const view = document.querySelector("#views :checked")?.value ?? "pairs";
     const hint = DATA.models ? " Click a green circle to try it under What if." : "";
     byId("outlook").textContent = DATA.expected ? DATA.expected.note + hint : "";
     await draw("results", this.figure(view, this.selected));
-    if (!isNew) return;
-    node.on("plotly_click", ({ points: [point] }) => {
-      if (point.data.name === "expected") whatIf.tryExpected(point.pointNumber);
-      else this.choose(point.customdata, true);
-    });
   }
 
   drawParallel() {
@@ -160,8 +169,11 @@ class Chooser {
   select() {
     const { selected, ids, brushes } = this.parallel;
     const before = this.selected;
-    this.table.show(selected.map((id) => this.rows.get(id)));
-    byId("count").textContent = `${selected.length} of ${ids.length} selected`;
+    // A stopped trial lacks values, so it has no line and lies in no selection.
+    const stopped = byId("everything").checked ? [...this.rows.values()].filter(({ kind, id }) => kind === "stopped" && !ids.includes(id)) : [];
+    const rows = [...selected.map((id) => this.rows.get(id)), ...(brushes.size ? [] : stopped)];
+    this.table.show(stopped.length ? rows.sort((a, b) => a.id - b.id) : rows);
+    byId("count").textContent = `${rows.length} of ${ids.length + stopped.length} selected`;
     byId("clear").disabled = brushes.size === 0;
     this.selected = brushes.size ? new Set(selected) : null;
     if (before || this.selected) this.markSoon();
@@ -180,6 +192,13 @@ class Chooser {
     byId("sliced").textContent = `Slices through trial ${id}${aside}`;
     return draw("slices", { ...figure, data: figure.data.map((trace, i) => ({ ...trace, ...DATA.slices[id][i] })) });
   }
+}
+
+// Under noise the models may overrule a measured value, either way.
+function breaches({ kind, broken, isDoubted }) {
+  const isExcused = kind === "front" || kind === "dominated";
+  if (kind === "infeasible" && isDoubted) return ["Its measured values meet the constraints, but the models count it as infeasible."];
+  return broken.map((text) => (isExcused ? `Its measured values break ${text}, but the models count it as feasible.` : `It breaks ${text}.`));
 }
 
 const chooser = new Chooser();

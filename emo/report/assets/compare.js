@@ -1,7 +1,7 @@
 "use strict";
 // Designs side by side, their gains over the baseline, and the printed page of the chosen one.
 
-const MOST_COMPARED = 4;
+const MOST_ENDS = 3; // of the front, which stand in the table at first
 
 // How a value of an objective differs from the baseline's, and whether that is better.
 function gain(value, base, { sign, unit, isRatio, isTarget }) {
@@ -31,10 +31,12 @@ class Comparison {
     return Object.assign(predicted, { cells: DATA.table.names.map((name) => byName.get(name) ?? ""), keys: [], edges: [] });
   }
 
-  // The baseline, the chosen design, and then as many of those kept as there is room for.
+  get ids() {
+    return this.kept ?? DATA.compare.extremes.slice(0, MOST_ENDS);
+  }
+
   get designs() {
-    const kept = (this.kept ?? DATA.compare.extremes).map((id) => chooser.rows.get(id));
-    return [...new Set([this.baseline, chooser.row, ...kept])].filter(Boolean).slice(0, MOST_COMPARED);
+    return [...new Set([this.baseline, chooser.row, ...this.ids.map((id) => chooser.rows.get(id))])].filter(Boolean);
   }
 
   change(work) {
@@ -51,16 +53,21 @@ class Comparison {
     if (DATA.compare) {
       const { baseline, designs } = this;
       const isBaseline = baseline === row;
-      const keep = button("Keep", () => this.change(() => (this.kept = [row.id, ...(this.kept ?? [])])));
+      const isKept = this.kept?.includes(row.id);
+      const others = this.ids.filter((id) => id !== row.id);
+      const keep = button(isKept ? "Drop" : "Keep", () => this.change(() => (this.kept = isKept ? others : [row.id, ...others])));
       const name = () => this.change(() => (this.named = isBaseline ? null : row.id));
-      keep.disabled = Boolean(this.kept?.includes(row.id));
       const base = button(isBaseline ? "No baseline" : "Use as baseline", name);
-      base.disabled = row.kind === "cheap";
+      base.disabled = row.kind === "cheap" || row.y.includes(null);
       actions.unshift(keep, base);
-      byId("comparison").replaceChildren(this.table(designs, baseline, false));
+      const node = byId("comparison");
+      refill(node, this.table(designs, baseline, false));
+      node.classList.toggle("scrolls", node.firstChild.offsetWidth > node.clientWidth + 1);
+      document.body.classList.toggle("own-baseline", this.named !== undefined);
       byId("gains").textContent = this.verdict(baseline);
     }
-    byId("actions").replaceChildren(...actions);
+    refill(byId("actions"), ...actions);
+    chooser.parallel.mark({ baseline: DATA.compare && this.baseline?.id, chosen: row.id });
     this.drawScatter();
   }
 
@@ -75,13 +82,15 @@ class Comparison {
 
   verdict(baseline) {
     if (!baseline) return "To see the gains over a design, choose it above and press Use as baseline.";
-    const { aims, isEstimated } = DATA.compare;
+    const { aims } = DATA.compare;
+    const { estimates } = DATA.table;
     const front = DATA.choice.front.map((id) => chooser.rows.get(id));
     if (!front.length || baseline.y.includes(null)) return "";
-    const margins = ({ y }) => aims.map(({ sign }, j) => sign * (baseline.y[j] - y[j]));
+    const ranked = ({ y, keys }, k) => keys[estimates[k]] ?? y[k];
+    const margins = (row) => aims.map(({ sign }, k) => sign * (ranked(baseline, k) - ranked(row, k)));
     const count = front.filter((row) => Math.min(...margins(row)) >= 0 && Math.max(...margins(row)) > 0).length;
-    const breach = baseline.broken?.length ? ` The baseline itself breaks ${baseline.broken.join("; ")}.` : "";
-    const basis = isEstimated ? " That goes by the values shown, and not by the models' estimates, which decide the front." : "";
+    const breach = baseline.broken?.length ? ` The baseline itself${estimates.length && baseline.kind ? ", as measured," : ""} breaks ${baseline.broken.join("; ")}.` : "";
+    const basis = estimates.length ? " That goes by the models' estimates." : "";
     if (front.length === 1) return `The best design ${count ? "beats" : "does not beat"} the baseline.${basis}${breach}`;
     const subject = `${count || "None"} of the front's ${front.length} designs ${count > 1 ? "beat" : "beats"}`;
     return `${subject} the baseline without being worse in any objective.${basis}${breach}`;
@@ -89,8 +98,8 @@ class Comparison {
 
   // On paper the variables have all the digits with which they were simulated.
   table(designs, baseline, isPrinted) {
-    const { objectives, variables, margins, headings } = DATA.table;
-    const rest = [...headings.keys()].filter((j) => j && ![objectives, variables, margins].flat().includes(j));
+    const { objectives, estimates, variables, margins, headings } = DATA.table;
+    const rest = [...headings.keys()].filter((j) => j && ![objectives, estimates, variables, margins].flat().includes(j));
     const heading = (row) => {
       const roles = [row === baseline && "baseline", row === chooser.row && "chosen"].filter(Boolean);
       const title = row.id === undefined ? "Predicted" : `Trial ${row.id}`;
@@ -98,8 +107,7 @@ class Comparison {
       if (row.kind && row.kind !== "front") roles.push(row.kind);
       cell.append(element("small", "", roles.join(", ") || "on the front"));
       if (row === baseline || row === chooser.row) return cell;
-      const others = designs.filter((other) => ![row, baseline, chooser.row].includes(other));
-      const drop = button("×", () => this.change(() => (this.kept = others.map(({ id }) => id))));
+      const drop = button("×", () => this.change(() => (this.kept = this.ids.filter((id) => id !== row.id))));
       drop.setAttribute("aria-label", `Drop trial ${row.id}`);
       cell.firstChild.after(drop);
       return cell;
@@ -107,15 +115,17 @@ class Comparison {
     const cell = (row, j, group) => {
       const isExact = isPrinted && group === variables && typeof row.keys[j] === "number";
       const node = element("td", isBroken(row, j) ? "infeasible" : "", isExact ? String(row.keys[j]) : row.cells[j]);
-      const k = objectives.indexOf(j);
-      if (group === objectives && baseline && row !== baseline && row.kind !== "cheap") {
-        node.append(gain(row.y[k], baseline.y[k], DATA.compare.aims[k]));
+      const k = group.indexOf(j);
+      const value = ({ y, keys, kind }) => (group === estimates && kind ? keys[j] : y[k]);
+      if ((group === objectives || group === estimates) && baseline && row !== baseline && row.kind !== "cheap") {
+        node.append(gain(value(row), value(baseline), DATA.compare.aims[k]));
       } else if (group !== objectives && row.edges.includes(j)) {
         node.append(element("small", "", group === margins ? "at the limit" : "on its bound"));
       }
       return node;
     };
-    const groups = { Objectives: objectives, Variables: variables, "Other results": rest, "Margins of the constraints": margins };
+    const told = estimates.length ? "Objectives as measured" : "Objectives";
+    const groups = { "Objectives by the models": estimates, [told]: objectives, Variables: variables, "Other results": rest, "Margins of the constraints": margins };
     const bodies = Object.entries(groups).flatMap(([title, group]) => {
       const head = Object.assign(element("th", "group", title), { colSpan: designs.length + 1 });
       const name = (j) => element("td", "", group === margins ? headings[j].replace("margin of ", "") : headings[j]);
@@ -138,11 +148,12 @@ class Comparison {
     const parts = [
       element("h1", "", `${document.querySelector("h1").textContent}: trial ${row.id}`),
       element("p", "", `It is ${place}, among ${chooser.rows.size} results. Printed on ${new Date().toLocaleDateString("sv")}.`),
+      ...breaches(row).map((text) => element("p", "infeasible", text)),
       this.table([...new Set([baseline, row])].filter(Boolean), baseline, true),
       figure,
     ];
     if (DATA.scatter?.[row.id]) parts.push(element("h2", "", "Tolerances"), parsed(DATA.scatter[row.id]));
-    const remarks = copies("#summary .outlook, #summary .warning, #compare .warning, #limits p, #trust .warning");
+    const remarks = copies("#summary .outlook, #summary .warning, body:not(.own-baseline) .named, #limits p, #bounds .hint, #trust .warning");
     if (remarks.length) parts.push(element("h2", "", "The study"), ...remarks);
     byId("sheet").querySelectorAll(".js-plotly-plot").forEach((node) => Plotly.purge(node));
     byId("sheet").replaceChildren(...parts);

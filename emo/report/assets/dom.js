@@ -4,6 +4,7 @@
 const DATA = {}; // what the sections bring, by name
 const byId = (id) => document.getElementById(id);
 
+const total = (values) => values.reduce((a, b) => a + b, 0);
 const clip = (value, low, high) => Math.min(Math.max(value, low), high);
 
 // Its children are nodes or text.
@@ -46,9 +47,29 @@ function formatted(value, digits) {
   return size >= Math.max(1e6, 10 ** digits) || (size > 0 && size < 1e-4) ? rounded.toExponential() : String(rounded);
 }
 
+const CONTROLS = "a[href], button:enabled, input:enabled, select:enabled, summary, [tabindex]";
+
+// If the work moves or replaces the control that has the focus, the focus goes to its like, or else
+// to the control that has taken its place.
+function keepingFocus(node, work) {
+  const before = document.activeElement;
+  if (!node.contains(before)) return work();
+  const nameOf = ({ tagName, dataset, ariaLabel, textContent }) => `${tagName} ${dataset.id ?? dataset.trial ?? ariaLabel ?? textContent}`;
+  const controls = () => [...node.querySelectorAll(CONTROLS)];
+  const [name, place] = [nameOf(before), controls().indexOf(before)];
+  work();
+  const now = controls();
+  const like = [before, ...now].find((control) => control.isConnected && nameOf(control) === name);
+  (like ?? (before.isConnected ? before : now[Math.min(place, now.length - 1)]))?.focus({ preventScroll: true });
+}
+
+const refill = (node, ...children) => keepingFocus(node, () => node.replaceChildren(...children));
+
 // Makes a node's children like another's, and keeps those that are alike, with the user's state
 // in them. What is `data-scripted` belongs to the scripts.
-function morph(node, wanted) {
+const morph = (node, wanted) => keepingFocus(node, () => morphChildren(node, wanted));
+
+function morphChildren(node, wanted) {
   let present = node.firstChild;
   for (const fresh of [...wanted.childNodes]) {
     const known = fresh.id && byId(fresh.id);
@@ -67,7 +88,7 @@ function morph(node, wanted) {
     for (const { name, value } of fresh.attributes) {
       if (kept.getAttribute(name) !== value) kept.setAttribute(name, value);
     }
-    morph(kept, fresh);
+    morphChildren(kept, fresh);
   }
   while (present) {
     const next = present.nextSibling;

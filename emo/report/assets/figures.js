@@ -27,7 +27,7 @@ function draw(id, figure) {
   };
   const isSpace = Boolean(layout.scene);
   const home = { name: "Reset the view", icon: Plotly.Icons.home, click: reset };
-  const tools = isSpace ? ["resetCameraDefault3d"] : ["zoom2d", "pan2d", home];
+  const tools = isSpace ? ["resetCameraDefault3d"] : ["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", home];
   const config = {
     displaylogo: false,
     showSendToCloud: false,
@@ -35,9 +35,11 @@ function draw(id, figure) {
     displayModeBar: width < NARROW ? false : "hover",
     modeBarButtons: [["toImage", ...tools]],
   };
-  const done = Plotly.react(node, figure.data, layout, config);
+  let done;
+  keepingFocus(node, () => (done = Plotly.react(node, figure.data, layout, config)));
   if (isNew) {
     node.on("plotly_doubleclick", reset);
+    node.on("plotly_afterplot", () => offerLegend(node));
     node.on("plotly_relayout", (change) => {
       for (const key of Object.keys(change)) {
         const axis = key.match(/^([xy]axis\d*)\.range/)?.[1];
@@ -45,8 +47,22 @@ function draw(id, figure) {
       }
     });
   }
-  return done;
+  return done.then(() => offerLegend(node));
 }
+
+// Plotly's legend heeds only the mouse.
+function offerLegend(node) {
+  for (const entry of node.querySelectorAll(".legend .traces")) {
+    const attributes = { tabindex: 0, role: "button", "aria-label": `Show or hide ${entry.textContent}` };
+    for (const [name, value] of Object.entries(attributes)) entry.querySelector(".legendtoggle")?.setAttribute(name, value);
+  }
+}
+
+on("keydown", ".legendtoggle", (toggle, event) => {
+  if (event.key !== "Enter" && event.key !== " ") return;
+  event.preventDefault();
+  for (const type of ["mousedown", "mouseup"]) toggle.dispatchEvent(new MouseEvent(type, { bubbles: true }));
+});
 
 function fitted(layout, [first], width) {
   const { panel, matrix, columns } = layout.meta ?? {};
@@ -72,13 +88,14 @@ function reflow(layout, most) {
   layout.height += (rows - Math.ceil(count / before)) * panel;
   const [across, down] = [0.12, between / (panel * rows)];
   const [w, h] = [(1 + across) / most, (1 + down) / rows];
+  const titles = layout.annotations?.filter(({ xref }) => xref === "paper") ?? [];
   for (let i = 0; i < count; i++) {
     const [x, y] = ["xaxis", "yaxis"].map((name) => layout[name + (i ? i + 1 : "")]);
     const [left, top] = [(i % most) * w, 1 - Math.floor(i / most) * h];
     x.domain = [left, Math.min(left + w - across, 1)];
     y.domain = [Math.max(top - h + down, 0), top];
     if (y.matches) y.showticklabels = i % most === 0;
-    Object.assign(layout.annotations?.[i] ?? {}, { x: left + (w - across) / 2, y: top });
+    Object.assign(titles[i] ?? {}, { x: left + (w - across) / 2, y: top });
   }
 }
 

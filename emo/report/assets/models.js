@@ -8,7 +8,6 @@ const dot = (a, b, n = a.length) => {
   for (let i = 0; i < n; i++) sum += a[i] * b[i];
   return sum;
 };
-const total = (values) => values.reduce((a, b) => a + b, 0);
 
 // Φ(z), by its Taylor series (Marsaglia 2004).
 function normalChance(z) {

@@ -3,6 +3,7 @@
 // seconds for a thousand lines. On a narrow page the axes lie across, one below the other.
 
 const AXIS_GAP = 90; // pixels, at least
+const KEY_STEPS = 20; // along an axis
 const LINE_COLOURS = { faded: "#eceff2", other: "#c3cad2", front: "#5b9bcb" };
 
 function svg(tag, attributes, ...children) {
@@ -31,6 +32,7 @@ class Parallel {
     this.onBrush = onBrush;
     this.brushes = new Map(); // a range by the name of its axis
     this.order = []; // of the names, once the user has dragged one
+    this.marked = {};
   }
 
   show({ axes, ids }, front) {
@@ -68,11 +70,12 @@ class Parallel {
     node.parentNode.classList.toggle("scrolls", width > room + 1);
     node.style.cssText = `width: ${width}px; height: ${height}px`;
     this.canvas = Object.assign(element("canvas", ""), { width: width * devicePixelRatio, height: height * devicePixelRatio });
-    this.line = svg("polyline", { class: "bold" });
-    const layer = svg("svg", { width, height }, this.line, ...this.axes.map((axis, j) => this.axis(axis, j)));
-    node.replaceChildren(this.canvas, layer);
+    this.marks = svg("g", { class: "marks" });
+    this.labels = svg("g", { class: "marks" });
+    const layer = svg("svg", { width, height }, this.marks, ...this.axes.map((axis, j) => this.axis(axis, j)), this.labels);
+    refill(node, this.canvas, layer);
     this.drawLines();
-    this.mark(this.chosen);
+    this.mark(this.marked);
   }
 
   drawLines() {
@@ -92,10 +95,20 @@ class Parallel {
     }
   }
 
-  mark(id) {
-    this.chosen = id;
-    const i = this.ids?.indexOf(id) ?? -1;
-    this.line?.setAttribute("points", i < 0 ? "" : this.corners(i).join(" "));
+  // The ids of the baseline and the chosen design. Each is labelled between two axes of its own.
+  mark(marked) {
+    this.marked = marked;
+    const lines = Object.entries(marked).flatMap(([role, id], k) => {
+      const i = this.ids?.indexOf(id) ?? -1;
+      if (i < 0) return [];
+      const corners = this.corners(i);
+      const [from, to = from] = corners.slice(Math.min(k, Math.max(corners.length - 2, 0)));
+      const [x, y] = [0, 1].map((axis) => (from[axis] + to[axis]) / 2);
+      const label = svg("text", { x, y: y - 8, "text-anchor": x < 40 ? "start" : "middle" }, role);
+      return { line: svg("polyline", { class: role === "chosen" ? "bold" : "dashed", points: corners.join(" ") }), label };
+    });
+    this.marks?.replaceChildren(...lines.map(({ line }) => line));
+    this.labels?.replaceChildren(...lines.map(({ label }) => label));
   }
 
   axis(axis, j) {
@@ -120,7 +133,7 @@ class Parallel {
       : title.map((line, k) => svg("tspan", { x, y: y + 24 + 14 * k, "text-anchor": "middle" }, line));
     const heading = svg("text", { class: "axis-title" }, ...lines);
     const brush = svg("rect", { class: "brush" });
-    const grip = svg("rect", { class: "grip", ...box([-0.03, 1.03], 12) });
+    const grip = svg("rect", { class: "grip", tabindex: 0, role: "application", "aria-label": `Select along ${title.join(" ")}`, ...box([-0.03, 1.03], 12) });
     const paint = () => {
       const range = this.brushes.get(name);
       for (const [key, value] of Object.entries(box(range?.map(share) ?? [0, 0], 4))) brush.setAttribute(key, value);
@@ -134,12 +147,33 @@ class Parallel {
       if (isOver) this.changed();
     });
     this.onDrag(heading, (_, { place }, isOver) => {
-      if (!isOver || isAcross) return;
-      this.order = this.axes.map((each) => each.name).filter((other) => other !== name);
-      this.order.splice(Math.max(Math.round(place), 0), 0, name);
-      this.show(this, this.front);
+      if (isOver && !isAcross) this.moveAxis(name, Math.round(place));
     });
+    grip.onkeydown = (event) => {
+      const [right, up] = [{ ArrowRight: 1, ArrowLeft: -1 }[event.key], { ArrowUp: 1, ArrowDown: -1 }[event.key]];
+      const [along, aside] = isAcross ? [right, -up] : [up, right];
+      if (!along && !aside && event.key !== "Escape") return;
+      event.preventDefault();
+      if (aside) return this.moveAxis(name, j + aside);
+      if (along) this.nudge(axis, Number(event.shiftKey), along);
+      else this.brushes.delete(name);
+      paint();
+      this.changed();
+    };
     return svg("g", {}, svg("rect", { class: "axis", ...box([0, 1], 0.5) }), brush, ...labels, heading, grip);
+  }
+
+  moveAxis(name, place) {
+    this.order = this.axes.map((each) => each.name).filter((other) => other !== name);
+    this.order.splice(Math.max(place, 0), 0, name);
+    this.show(this, this.front);
+  }
+
+  // Moves the lower (0) or the upper (1) end of a brush by one step.
+  nudge({ name, range: [low, high] }, end, way) {
+    const ends = this.brushes.get(name) ?? [low, high];
+    const moved = ends[end] + (way * (high - low)) / KEY_STEPS;
+    this.brushes.set(name, ends.with(end, end ? clip(moved, ends[0], high) : clip(moved, low, ends[1])));
   }
 
   changed() {

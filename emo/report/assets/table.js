@@ -11,7 +11,15 @@ class TrialTable {
     this.direction = 1;
     this.length = TrialTable.PAGE;
     on("click", "#table tbody tr", (line) => onChoose(Number(line.dataset.id)));
-    on("keydown", "#table tbody tr", (line, event) => event.key === "Enter" && line.click());
+    on("keydown", "#table tbody tr", (line, event) => {
+      const { previousSibling, nextSibling, parentNode: { firstChild, lastChild } } = line;
+      const to = { ArrowUp: previousSibling, ArrowDown: nextSibling, Home: firstChild, End: lastChild }[event.key];
+      if (event.key === "Enter" || event.key === " ") line.click();
+      else if (to === undefined) return;
+      event.preventDefault();
+      to?.focus();
+    });
+    on("focusin", "#table tbody tr", (line) => this.stopAt(line));
     on("click", "#download", () => this.download());
     on("click", "#more", () => {
       this.length += TrialTable.PAGE;
@@ -26,9 +34,14 @@ class TrialTable {
 
   mark(id) {
     this.chosen = id;
-    for (const line of byId("table").tBodies[0].rows) {
-      line.classList.toggle("chosen", Number(line.dataset.id) === id);
-    }
+    const [body] = byId("table").tBodies;
+    for (const line of body.rows) line.classList.toggle("chosen", Number(line.dataset.id) === id);
+    this.stopAt(body.querySelector(":focus") ?? body.querySelector(".chosen") ?? body.firstChild);
+  }
+
+  // The Tab key stops at one row only.
+  stopAt(line) {
+    for (const other of byId("table").tBodies[0].rows) other.tabIndex = other === line ? 0 : -1;
   }
 
   sortBy(name) {
@@ -54,6 +67,7 @@ class TrialTable {
     const order = this.direction > 0 ? "ascending" : "descending";
     const head = [...headings, "standing"].map((heading, j) => {
       const cell = element("th", "", button(heading, () => this.sortBy(names[j] ?? "")));
+      cell.style.minWidth = `${Math.min(heading.length / 2 + 3, 40)}ch`; // so that it takes few lines
       cell.setAttribute("aria-sort", (names[j] ?? "") === this.name ? order : "none");
       return cell;
     });
@@ -63,11 +77,11 @@ class TrialTable {
         const cells = row.cells.map((cell, j) => element("td", isBroken(row, j) ? "infeasible" : "", cell));
         const line = element("tr", "", ...cells, element("td", row.kind, standing(row)));
         line.dataset.id = row.id;
-        line.tabIndex = 0;
+        line.tabIndex = -1;
         return line;
       });
-    byId("table").tHead.replaceChildren(element("tr", "", ...head));
-    byId("table").tBodies[0].replaceChildren(...lines);
+    refill(byId("table").tHead, element("tr", "", ...head));
+    refill(byId("table").tBodies[0], ...lines);
     byId("more").hidden = this.rows.length <= this.length;
     this.mark(this.chosen);
   }
@@ -85,6 +99,7 @@ class TrialTable {
 }
 
 function standing({ kind, broken, isDoubted }) {
+  if (kind === "stopped" && broken.length) return `stopped, breaks ${broken.join("; ")}`;
   if (kind !== "infeasible") return kind;
   return broken.length ? `breaks ${broken.join("; ")}` : isDoubted ? "infeasible by the models" : kind;
 }

@@ -1,16 +1,7 @@
 "use strict";
 // Sliders that move a design, and what the models say of it.
 
-const NOTCHES = 1000; // of a slider
 const UNSURE = 0.15; // a deviation, as a share of the results' range
-
-// The nearest value that a number may take, with no more digits than its slider can tell.
-function snapped({ range: [low, high], step, log }, value) {
-  const unit = step || 10 ** Math.floor(Math.log10((log ? value : high - low) / NOTCHES));
-  const start = step ? low : 0;
-  const near = Number((start + Math.round((value - start) / unit) * unit).toPrecision(14));
-  return value <= low ? low : value >= high ? high : clip(near, low, high);
-}
 
 class WhatIf {
   constructor() {
@@ -18,6 +9,7 @@ class WhatIf {
     this.design = null; // a value for each variable, also for an inactive one
     this.from = null; // the row that it started from, if any
     this.isMoved = false; // or else it follows the chosen design
+    this.expected = -1; // the latest design of the expected front that was tried
   }
 
   // Takes in new models. Factorising their matrices takes a moment in a large study.
@@ -26,6 +18,7 @@ class WhatIf {
     this.models = DATA.models && new Models(DATA.models);
     if (!this.models) return;
     if (!byId("knobs").firstChild || before !== JSON.stringify(this.models.variables)) this.build();
+    byId("next-expected").hidden = !DATA.expected;
     if (this.isMoved) this.start(this.design, this.from, true);
     else this.follow();
   }
@@ -38,6 +31,7 @@ class WhatIf {
 
   tryExpected(index) {
     if (!this.models) return;
+    this.expected = index;
     this.start(DATA.expected.values[index], null, true);
     byId("whatif").scrollIntoView({ behavior: "smooth" });
   }
@@ -58,47 +52,21 @@ class WhatIf {
     this.draw();
   }
 
+  // The other parts of an equality give way. Where they cannot, the page says so.
   move(i, value) {
-    this.design[i] = value;
+    const { models, design } = this;
+    const { label } = models.variables[i];
+    const rules = [...new Set(unmet(models, design.with(i, value)).map(({ text }) => text))].join("; ");
+    const fallback = unmet(models, design).length ? design.with(i, value) : design;
+    this.design = balanced(models, design, i, value) ?? fallback;
     this.isMoved = true;
-    this.balance(i);
-    this.draw();
+    const why = `No design was found that meets ${rules} with ${label} = ${spelt(value)}, within the others' ranges and steps.`;
+    this.draw(this.design[i] === value ? "" : `${why} So it is ${spelt(this.design[i])}.`);
   }
 
-  // The other numbers of an equality give way, each by its share of the room that they have.
-  balance(moved) {
-    const { models, design } = this;
-    const valueOf = (steps) => evaluated(steps, models.read(design).values);
-    const giveWay = (miss, free) => {
-      const now = valueOf(miss);
-      const parts = free.map((i) => {
-        const [[low, high], before] = [models.variables[i].range, design[i]];
-        design[i] += high - low; // equalities are linear, and a long step loses no digits
-        const slope = (valueOf(miss) - now) / (design[i] - before);
-        design[i] = before;
-        return { i, slope: slope || 0, room: (slope * now > 0 ? low : high) - before };
-      });
-      const share = clip(-now / total(parts.map(({ slope, room }) => slope * room)), 0, 1) || 0;
-      for (const { i, slope, room } of parts) design[i] += slope ? share * room : 0;
-    };
-    const unmet = () => models.equalities.filter(({ truth }) => valueOf(truth) !== 1);
-    const freeIn = ({ names }) => names.map((name) => models.index.get(name)).filter((i) => i !== moved && models.variables[i].kind === "number");
-    const touched = new Set();
-    for (let round = 0; round < 50 && unmet().length; round++) {
-      for (const equality of unmet()) {
-        giveWay(equality.miss, freeIn(equality));
-        freeIn(equality).forEach((i) => touched.add(i));
-      }
-    }
-    // Round them one by one, the coarsest first, while those that are left make up for it.
-    for (const i of [...touched].sort((a, b) => models.variables[b].step - models.variables[a].step)) {
-      touched.delete(i);
-      const isLast = !touched.size && !models.variables[i].step;
-      design[i] = isLast ? Number(design[i].toPrecision(12)) : snapped(models.variables[i], design[i]);
-      for (let round = 0; round < 50 && touched.size && unmet().length; round++) {
-        for (const equality of unmet()) giveWay(equality.miss, freeIn(equality).filter((j) => touched.has(j)));
-      }
-    }
+  // The box that holds no number, if any.
+  get mistyped() {
+    return byId("knobs").querySelector("[aria-invalid=true]");
   }
 
   build() {
@@ -110,7 +78,12 @@ class WhatIf {
       const control = (tag, settings, type, read) => {
         const input = Object.assign(element(tag, ""), settings);
         input.setAttribute("aria-label", title);
-        input.addEventListener(type, () => this.move(i, read(input)));
+        input.addEventListener(type, () => {
+          const isMistyped = Number.isNaN(read(input));
+          input.setAttribute("aria-invalid", isMistyped);
+          if (isMistyped) byId("held").textContent = `Check the field ${title}: it holds no number.`;
+          else this.move(i, read(input));
+        });
         return node.appendChild(input);
       };
       if (kind === "set") return { node, show: (value) => node.replaceChildren(node.firstChild, JSON.stringify(value)) };
@@ -119,10 +92,7 @@ class WhatIf {
         menu.append(...values.map((value) => element("option", "", spelt(value))));
         return { node, show: (value) => (menu.selectedIndex = Models.place(variable, value)) };
       }
-      const typed = ({ valueAsNumber: value }) => {
-        if (Number.isNaN(value)) return this.design[i];
-        return variable.step ? snapped(variable, value) : clip(value, ...range);
-      };
+      const typed = ({ valueAsNumber: value }) => (variable.step ? snapped(variable, value) : clip(value, ...range));
       const slid = ({ valueAsNumber: notch }) => {
         const value = scale[0] + (notch / NOTCHES) * (scale[1] - scale[0]);
         return notch === 0 || notch === NOTCHES ? range[notch / NOTCHES] : snapped(variable, log ? Math.exp(value) : value);
@@ -132,14 +102,20 @@ class WhatIf {
       // An arrow key moves by at least one step of the variable.
       slider.step = variable.step && !log ? Math.max((NOTCHES * variable.step) / (range[1] - range[0]), 1) * (1 - 1e-12) : 1;
       let shown;
-      const show = (value) => {
-        if (value !== shown || document.activeElement !== box) box.value = shown = value;
+      const show = (value, isUsers) => {
+        // New models must not undo what is being typed.
+        if (value !== shown || isUsers || document.activeElement !== box) {
+          box.value = shown = value;
+          box.removeAttribute("aria-invalid");
+        }
         slider.value = (NOTCHES * ((log ? Math.log(value) : value) - scale[0])) / (scale[1] - scale[0]);
       };
       return { node, show };
     });
     byId("knobs").replaceChildren(...this.knobs.flatMap((knob) => knob?.node ?? []));
-    byId("probe-actions").replaceChildren(button("Back to the chosen design", () => this.follow()), ...page.actionsForProbe());
+    const next = button("Try a design of the expected front", () => this.tryExpected((this.expected + 1) % DATA.expected.values.length));
+    next.id = "next-expected";
+    byId("probe-actions").replaceChildren(button("Back to the chosen design", () => this.follow()), next, ...page.actionsForProbe());
   }
 
   // The active variables' values as they would be typed.
@@ -148,12 +124,14 @@ class WhatIf {
     return this.models.variables.flatMap(({ name }, i) => (values.get(name).isInactive ? [] : [[name, spelt(this.design[i])]]));
   }
 
-  draw() {
+  // After a move of the user's, `held` says why it fell short, or is empty.
+  draw(held) {
     const { models, design, from } = this;
+    byId("held").textContent = held ?? "";
     const found = models.predict(design);
     const isActive = (i) => !found.values.get(models.variables[i].name).isInactive;
     this.knobs.forEach((knob, i) => {
-      knob?.show(design[i]);
+      knob?.show(design[i], held !== undefined);
       knob?.node.querySelectorAll("input, select").forEach((input) => (input.disabled = !isActive(i)));
       knob?.node.classList.toggle("inactive", !isActive(i));
     });
@@ -181,7 +159,8 @@ class WhatIf {
     const headings = line("th", "quantity", "predicted", "deviation", "", ...(from?.cells ? [`trial ${from.id}`] : []));
     const tables = [element("table", "", headings, ...quantities)];
     if (conditions.length) tables.push(element("table", "", line("th", "constraint", "margin", "chance that it holds"), ...conditions));
-    byId("forecast").replaceChildren(...tables);
+    const isNoDesign = unmet(models, design).length > 0;
+    byId("forecast").replaceChildren(...(isNoDesign ? [element("p", "", "These values break an equality, so nothing is predicted.")] : tables));
   }
 
   cautions({ quantities, conditions, nearest, failure }) {
