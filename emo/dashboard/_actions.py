@@ -70,8 +70,11 @@ def _check_fields(question: Question, texts: dict[str, str]) -> None:
     """One by one, so that a refusal can name its field as the page does."""
     space, values = question.space, dict[str, Any]()
     for name in space.parents_first:
-        if name in texts and not space.is_inactive(name, values):
+        is_needed = name in space.free and name != space.fidelity
+        if (name in texts or is_needed) and not space.is_inactive(name, values):
             try:
+                if name not in texts:
+                    raise InputError(f"it is empty, so the design lacks {name!r}. Fill it in.")
                 values |= typed_values({name: texts[name]}, space)
                 with about(f"Variable {name!r}"):
                     space.check_value(name, values[name])

@@ -478,7 +478,8 @@ def _members(text: str) -> Any:
     with suppress(ValueError, RecursionError):
         if isinstance(members := json.loads(text), list):
             return members
-    return [int(word) if word.isdecimal() else word for word in text.replace(",", " ").split()]
+    members = text.replace(",", " ").split()
+    return [int(word) if word.isdecimal() and len(word) < 99 else word for word in members]
 
 
 def _as_float(choice: Any) -> float | None:

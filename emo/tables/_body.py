@@ -307,7 +307,7 @@ class Body:
             first, *cells = self.rows[number := numbers.pop()]
             label = folded(str(first)).rstrip(":")
             extreme = _EXTREME.fullmatch(label)
-            if label in self._names.words or not (extreme or _SUMMARY.fullmatch(label)):
+            if label in self._names.words or not is_summary(first):
                 return
             # A run at a corner may be called max too, but it has values of its own.
             above = {pair for n in numbers for pair in enumerate(self.rows[n][1:])}
@@ -334,6 +334,12 @@ class Body:
             "and spaces do not show which belong together. Fill each gap, put a heading of several "
             "words in quotes, or part the columns by commas."
         )
+
+
+def is_summary(cell: Any) -> bool:
+    """Whether a row with this label may sum up the others."""
+    label = folded(str(cell)).rstrip(":")
+    return bool(_SUMMARY.fullmatch(label) or _EXTREME.fullmatch(label))
 
 
 def too_wide(number: int, headings: int, cells: int) -> InputError:

@@ -4,11 +4,13 @@ import math
 import re
 import warnings
 from collections import defaultdict
+from itertools import islice
 from statistics import median_high
 from typing import Any
 
 from emo._checks import listed, shown, suggestion
 from emo.errors import InputError
+from emo.tables._body import is_summary
 from emo.tables._grids import SPACES, Grid, grids
 from emo.tables._headings import Schema, is_unit
 from emo.tables._layout import Header, filled
@@ -19,6 +21,7 @@ from emo.tables._writer import counted
 
 _PLAIN = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d{1,2})?", re.ASCII)
 _GAPS = (*NO_VALUE, "-", "–", "—", "nan")
+_TOP_ROWS = 10  # below the header, which might pass for units
 _MONEY = re.compile(r"([-−]?)([$€£¥]?)\s*(-?[\d.,][\d.,\s']*?)\s*([$€£¥]?)")
 _ROUGH = re.compile(r"([~≈<>≤≥]=?|ca?\.|approx\.?)\s*-?[\d.,]+|[\d.,]*\d\s*[*?]|.*\d\s*[±–].*\d")
 
@@ -50,8 +53,9 @@ def read_catalogue(
     rows = {n: row for n, row in whole.rows.items() if not str(row[0]).startswith("```")}
     whole, header = whole._replace(rows=rows), header._replace(cells=cells)
     # Any text may be a value, such as the grade A. So it is a unit only above a number.
-    top = next((row for n, row in grid.unmarked() if n > header.number), [])
-    table = as_table(whole, header, Schema(names, words=[*map(str, filled(top))]), decimal, most)
+    top = islice((row for n, row in grid.unmarked() if n > header.number), _TOP_ROWS)
+    words = [str(cell) for row in top for cell in filled(row) if not is_summary(cell)]
+    table = as_table(whole, header, Schema(names, words=words), decimal, most)
     headings = [heading for heading in table.headings if heading not in unused.values()]
     if (key := headings[0] if index is None else index) not in headings:
         raise InputError(

@@ -48,6 +48,16 @@ def status(cli, file):
     return {row["item"]: row["value"] for row in rows(cli("status", file).out)}
 
 
+def test_a_brief_front_is_drawn_from_end_to_end_also_in_a_pipe(cli, tmp_path):
+    study = emo.Study([(0, 1)], 2, path=tmp_path / "s.emo")
+    for i in range(13):
+        study.add([i / 12], [i, -i])
+    lines = cli("front", study.path, "--brief").out.strip().splitlines()
+    assert lines[0].split() == ["id", "f1", "f2", "x1"]
+    assert [line.split()[0] for line in lines[2:]] == [str(i) for i in range(0, 13, 2)]
+    assert len(rows(cli("front", study.path).out)) == 13
+
+
 def test_from_init_to_a_front(cli, tmp_path):
     file = tmp_path / "new" / "study.toml"
     assert cli("init", file.parent).code == 0

@@ -19,7 +19,7 @@ def catalogue(tmp_path):
 
 def test_a_first_row_is_units_only_above_numbers(catalogue):
     assert list(catalogue("class,size,load\nN,S,\nP,M,4\nQ,L,9\n")) == ["N", "P", "Q"]
-    assert list(catalogue("class,size,load\n-,-,kN\nP,M,4\nQ,L,9\n")) == ["P", "Q"]
+    assert list(catalogue("class,size,load\n-,-,kN\nN,S,\nP,M,4\nQ,L,9\n")) == ["N", "P", "Q"]
 
 
 @pytest.mark.parametrize(
