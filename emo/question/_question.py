@@ -16,7 +16,6 @@ from emo._checks import (
     as_name,
     as_number,
     as_record,
-    is_number,
     listed,
     shown,
     suggestion,
@@ -40,9 +39,20 @@ from emo.formulas import (
 from emo.question._cases import as_cases
 from emo.question._curves import Curve, digest_of
 from emo.question._data import Data, check_units
-from emo.space import Catalogue, Real, Rows, Space, Variable, as_choice, as_variables, scope_of
+from emo.question._directions import Risk, Target, as_directions
+from emo.space import (
+    Catalogue,
+    InputDistribution,
+    Real,
+    Rows,
+    Space,
+    Variable,
+    as_choice,
+    as_variables,
+    correlation_factor,
+    scope_of,
+)
 
-MAX_OBJECTIVES = 20
 MAX_CONSTRAINTS = 1_000
 
 
@@ -74,26 +84,6 @@ class Output:
     def _description(self) -> dict[str, Any]:
         fields = vars(self) | {"cases": list(self.cases)}
         return {key: value for key, value in fields.items() if value != []}
-
-
-@dataclass(frozen=True)
-class Target:
-    """An objective that should come as close to `value` as it can. Its distance is minimised."""
-
-    value: float
-    _: KW_ONLY
-    unit: str = ""
-    label: str = ""
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            value=as_number("A target", self.value),
-            unit=as_caption("unit", self.unit),
-            label=as_caption("label", self.label),
-        )
-
-
-Direction = str | Target  # "min", "max" or "learn"
 
 
 class Question:
@@ -138,7 +128,9 @@ class Question:
         self.directions = as_directions(objectives)
         self.objectives = list(self.directions)
         self.learns = "learn" in self.directions.values()  # accurate models, and no front
-        self.signs = np.array([-1.0 if d == "max" else 1.0 for d in self.directions.values()])
+        self.risks = {key: d for key, d in self.directions.items() if isinstance(d, Risk)}
+        goals = (getattr(d, "goal", d) for d in self.directions.values())
+        self.signs = np.array([-1.0 if goal == "max" else 1.0 for goal in goals])
         self.losses = [self._loss(key) for key in self.objectives]  # all minimised
         self.reference = {} if reference is None else self.by_objective("reference", reference)
 
@@ -164,6 +156,18 @@ class Question:
         self.quantities = list(dict.fromkeys([*self.objectives, *map(self.alias, self.outputs)]))
         self.so_far = as_so_far(so_far)
         self.renamed = as_renamed(renamed)
+        self.random = self.space.random
+        self.correlation_factor = correlation_factor(variables, self.renamed)
+        if self.risks and not self.scatters:
+            raise InputError(
+                f"Objective {shown(next(iter(self.risks)))} is a risk measure, and nothing "
+                "scatters. Add a random input or a tolerance."
+            )
+        if self.random.keys() >= {*self.space.free} - {self.space.fidelity} and not self.learns:
+            raise InputError(
+                "Every variable is random or fixed, so there is no design to choose. For the "
+                "chance of failure, give the objectives the goal 'learn'."
+            )
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -171,10 +175,25 @@ class Question:
         return bands(self.modelled, self.outputs)
 
     @cached_property
-    def tolerances(self) -> dict[str, float]:
+    def tolerances(self) -> dict[str, float | InputDistribution]:
         """Those that are given, by variable."""
         variables = self.space.variables.items()
         return {key: v.tolerance for key, v in variables if isinstance(v, Real) and v.tolerance}
+
+    @property
+    def scatters(self) -> bool:
+        """Whether a design has a distribution of results."""
+        return bool(self.tolerances or self.random)
+
+    @property
+    def judges_statistics(self) -> bool:
+        """Whether a single run says little of the objectives by which its design is judged."""
+        return bool(self.random or self.risks) and not self.learns
+
+    @property
+    def seeks_reliability(self) -> bool:
+        """Whether it learns the chance that random inputs break a limit."""
+        return self.learns and bool(self.random) and bool(self.modelled)
 
     @cached_property
     def measured(self) -> list[str]:
@@ -348,11 +367,20 @@ class Question:
         """That of the value by which an objective is judged, which for a target is a distance."""
         if isinstance(target := self.directions[key], Target):
             return f"distance from {target.value:.12g} of {self.title(key)}"
-        return self.title(key)
+        return with_unit(self.statistic(key, self.label(key)), self.unit(key))
+
+    def statistic(self, key: str, name: str) -> str:
+        """The name with the risk measure by which the objective is judged, if it has one."""
+        drawn = self.expression(key).among([*self.random, *self.outputs])
+        if key in self.risks or (self.judges_statistics and drawn):
+            return f"{self.risks.get(key, Risk('mean'))._in_words()} of {name}"
+        return name
 
     def aim(self, key: str) -> str:
         """An objective's direction in a word or two; empty for any other name."""
         direction = self.directions.get(key, "")
+        if isinstance(direction, Risk):
+            return f"{direction.goal} {direction._in_words()}"
         return f"target {direction.value:.12g}" if isinstance(direction, Target) else direction
 
     def describe(self) -> dict[str, Any]:
@@ -371,7 +399,7 @@ class Question:
         return {
             "variables": [[key, v._description()] for key, v in variables],
             "objectives": [
-                [key, vars(d) if isinstance(d, Target) else d] for key, d in self.directions.items()
+                [key, d if isinstance(d, str) else vars(d)] for key, d in self.directions.items()
             ],
             "constraints": self.constraints,
             "reference": self.reference,
@@ -407,7 +435,11 @@ class Question:
             raise InputError(f"Objective {shown(key)} is a constant. Give it a variable or output.")
         if isinstance(direction, Target):
             return apply("abs", apply("-", quantity, number(direction.value)))
-        return apply("negative", quantity) if direction == "max" else quantity
+        return (
+            apply("negative", quantity)
+            if getattr(direction, "goal", direction) == "max"
+            else quantity
+        )
 
 
 def lack_of_functions(subject: str, names: Sequence[str]) -> str:
@@ -430,38 +462,6 @@ def symbols_of(
     """The curves and the data, as formulas know them."""
     curves = {key: CurveSymbol(c.x, c.log_x) for key, c in outputs.items() if isinstance(c, Curve)}
     return curves | {key: CurveSymbol(d.x, False, d.y, d.error) for key, d in data.items()}
-
-
-def as_directions(objectives: Any) -> dict[str, Direction]:
-    """By name. A count stands for f1, f2, ..., and a list of names for "min"."""
-    if is_number(objectives):
-        count = as_count("objectives", objectives, 1, MAX_OBJECTIVES)
-        return {f"f{i}": "min" for i in range(1, count + 1)}
-    if isinstance(objectives, list | tuple):
-        names = {key for key in objectives if isinstance(key, str)} - {"min", "max", "learn"}
-        if len(names) == len(objectives):
-            objectives = dict.fromkeys(objectives, "min")
-    if not isinstance(objectives, Mapping):
-        raise InputError(
-            "objectives must be a count or a dict, such as {'mass': 'min', 'stiffness': 'max'}; "
-            f"got {shown(objectives)}."
-        )
-    as_count("The number of objectives", len(objectives), 1, MAX_OBJECTIVES)
-    for key, goal in objectives.items():
-        with about(f"Objective {shown(key)}"):
-            as_name(key)
-            if not isinstance(goal, Target) and not (
-                isinstance(goal, str) and goal in ("min", "max", "learn")
-            ):
-                raise InputError(
-                    f"the goal must be one of 'min', 'max', 'learn' or a target; got {shown(goal)}."
-                )
-    if len({goal == "learn" for goal in objectives.values()}) > 1:
-        raise InputError(
-            "A study either learns or seeks a front. Give every objective the goal 'learn', or "
-            "none. You can change that later, and keep all results."
-        )
-    return dict(objectives)
 
 
 def as_texts(constraints: Any) -> list[str]:
