@@ -70,7 +70,7 @@ def _check_fields(question: Question, texts: dict[str, str]) -> None:
     """One by one, so that a refusal can name its field as the page does."""
     space, values = question.space, dict[str, Any]()
     for name in space.parents_first:
-        is_needed = name in space.free and name != space.fidelity
+        is_needed = name in space.free and name not in (space.fidelity, *space.random)
         if (name in texts or is_needed) and not space.is_inactive(name, values):
             try:
                 if name not in texts:

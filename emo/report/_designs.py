@@ -38,7 +38,8 @@ class Designs(Analysis):
         self._question, self._margins = snapshot.question, Margins.of(snapshot)
         self._digits: dict[str, int] = {}
         is_ranked = snapshot.is_estimated and not self._question.learns
-        self._estimated = self._question.objectives if is_ranked else ()
+        has_own = self._question.judges_statistics  # whose risk measures are among the values
+        self._estimated = self._question.objectives if is_ranked and not has_own else ()
 
     def text(self, name: str, value: Any) -> str:
         """A variable's, an output's or a formula's value."""
@@ -72,6 +73,11 @@ class Designs(Analysis):
         """As `Snapshot.standing`, but a trial that was stopped early is called so."""
         return "stopped" if trial.state == "stopped" else self._snapshot.standing(trial)
 
+    def ranked(self, objective: str) -> str:
+        """The name of the value that counts for an objective: its risk measure, if it has one."""
+        name = self._question.statistic(objective, objective)
+        return name if self._question.judges_statistics and name in self._table.names else objective
+
     def estimates(self, trial: Trial) -> dict[str, float]:
         """The objectives as in `Trial.y`, if the models' estimates rank the results."""
         if not self._estimated:
@@ -91,7 +97,7 @@ class Designs(Analysis):
         return {
             "names": [*table.names, *estimates, *shown],
             "headings": [*map(str.__add__, table.titles, aims), *estimates, *titles[: len(shown)]],
-            "objectives": [table.names.index(name) for name in question.objectives],
+            "objectives": [table.names.index(self.ranked(name)) for name in question.objectives],
             "variables": list(range(1, 1 + len(question.space.variables))),
             "estimates": list(range(len(table.names), first)),
             "margins": list(range(first, first + len(shown))),

@@ -27,7 +27,7 @@ _UNEVEN = 0.2  # in desirability
 _NOISE = (
     "The results hold noise, so the models' estimates decide which are feasible and on the front, "
     "and which is best. A value is marked as estimated where it comes from the models. All others, "
-    "the margins and the points in the figures are as measured."
+    "the margins and the trials' points in the figures are as measured."
 )
 _ROBUST = " A value that is marked as estimated is such an expected one."
 
@@ -45,7 +45,9 @@ def summary(snapshot: Snapshot, context: Context) -> Section:
         html += paragraph(Gains.of(snapshot).history(), "outlook") + _best(snapshot)
         if snapshot.is_estimated:
             robust = snapshot.robust_notice()
-            html += paragraph(robust + _ROBUST if robust else _NOISE, "warning")
+            html += paragraph(
+                robust + _ROBUST * (not question.judges_statistics) if robust else _NOISE, "warning"
+            )
     elif question.learns and snapshot.done:
         html += _accuracy(snapshot)
     else:
@@ -210,7 +212,7 @@ def _best(snapshot: Snapshot) -> str:
     settings = designs.settings(compromise.params)
 
     def cell(trial: Trial, name: str) -> str:
-        told = designs.text(name, value_of(trial, name))
+        told = designs.text(name, value_of(trial, designs.ranked(name)))
         if (estimate := designs.estimates(trial).get(name)) is None:
             return told
         if isinstance(question.directions[name], Target):  # whose estimate is of the distance
@@ -220,7 +222,7 @@ def _best(snapshot: Snapshot) -> str:
     headings = ["objective", "goal", "best value", "in trial", f"compromise: trial {compromise.id}"]
     rows = [
         [
-            question.title(name),
+            question.title(designs.ranked(name)),
             question.aim(name),
             cell(trial, name),
             trial.id,

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 import emo
 from tests.pages import brush, choose, listed_ids, opened, set_weights, wait_for_mark
-from tests.support import rows
+from tests.support import rows, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -120,6 +120,17 @@ def test_a_space_and_a_matrix_follow_the_sliders(browser, m, tmp_path):
         mark = page.evaluate("results.data.at(-1)")
         found = [d["values"] for d in mark["dimensions"]] if m > 3 else [mark[a] for a in "xyz"]
         assert np.ravel(found).tolist() == trial.y.tolist()
+        label = page.locator("#results .annotation-text", has_text=f"trial {trial.id}")
+        arrow = page.evaluate("(results.layout.scene ?? results.layout).annotations[0]")
+
+        def is_under_its_arrow():  # which Plotly places by its own projection
+            if (box := label.bounding_box()) is None:  # while it is drawn anew
+                return False
+            x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+            page.mouse.move(x - arrow["ax"], y - arrow["ay"])
+            return f"Trial {trial.id} " in page.text_content("#tip")
+
+        wait_for(is_under_its_arrow)
 
 
 def test_the_chosen_line_is_bold_and_the_tools_cover_no_legend(page, study):

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy.stats import norm
 
 import emo
-from emo.report import Context
+from emo.report import Context, Designs
 from emo.report._bounds import wider_ranges
 from emo.study import snapshot_of, tell_table
 from tests.pages import choose, listed_ids, opened, tab_to, wait_for_mark
@@ -200,3 +201,13 @@ def test_a_wider_range_is_advised_only_where_the_models_show_a_gain():
     advice, rest = wider_ranges(snapshot_of(study), Context()).html.split("no clear gain")
     assert [name for name in names if f"bound {name} = 1" in advice] == ["pays"]
     assert [name for name in names if f"bound {name} = 1" in rest] == names[1:]
+
+
+def test_with_a_random_input_the_page_ranks_and_shows_the_same_value():
+    study = emo.Study({"x": (0, 1), "w": emo.Random(norm(0, 1))}, {"f": "min"})
+    for x, w in np.random.default_rng(0).uniform([0, -2], [1, 2], (14, 2)):
+        study.add([x, w], x + w)
+    table = Designs.of(snapshot_of(study)).table()
+    (j,) = table["objectives"]
+    for row in table["rows"]:
+        assert row["keys"][j] == row["y"][0] == pytest.approx(row["values"][0], abs=0.02)

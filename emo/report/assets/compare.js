@@ -152,7 +152,7 @@ class Comparison {
       this.table([...new Set([baseline, row])].filter(Boolean), baseline, true),
       figure,
     ];
-    if (DATA.scatter?.[row.id]) parts.push(element("h2", "", "Tolerances"), parsed(DATA.scatter[row.id]));
+    if (DATA.scatter?.[row.id]) parts.push(element("h2", "", document.querySelector("#tolerances h2").textContent), parsed(DATA.scatter[row.id]));
     const remarks = copies("#summary .outlook, #summary .warning, body:not(.own-baseline) .named, #limits p, #bounds .hint, #trust .warning");
     if (remarks.length) parts.push(element("h2", "", "The study"), ...remarks);
     byId("sheet").querySelectorAll(".js-plotly-plot").forEach((node) => Plotly.purge(node));

@@ -31,8 +31,8 @@ function reaching(axes, traces) {
     for (const [key, value] of cells ?? flat) {
       const [low, high] = wider[key]?.range ?? [];
       if (value === null || !(value < low || value > high)) continue;
-      const room = 0.05 * (Math.max(high, value) - Math.min(low, value));
-      wider[key] = { ...wider[key], range: [Math.min(low, value - room), Math.max(high, value + room)] };
+      const room = 0.2 * (Math.max(high, value) - Math.min(low, value)); // for the label
+      wider[key] = { ...wider[key], range: [Math.min(low - room / 4, value - room), Math.max(high + room / 4, value + room)] };
     }
   }
   return wider;
