@@ -40,15 +40,14 @@ def gains_beyond(snapshot: Snapshot, bound: Bound) -> list[str]:
         X, exist = varied(space, snapshot.trial(id_).params, {bound.name: inwards})
         if len(X) < 3 or not exist.all():
             continue
-        mean, std = moments(snapshot.models, X, expressions)
-        with np.errstate(invalid="ignore"):  # a margin may be infinite
+        with np.errstate(all="ignore"):  # a margin may be infinite
+            mean, std = moments(snapshot.models, X, expressions)
             edge, near, far = mean * signs
             step = 2 * edge - 3 * near + far  # by the parabola through the three
-            gains = (far - edge > np.maximum(2 * np.hypot(std[0], std[2]), least)) & (
-                step < -least / 4
-            )
+            is_sure = far - edge > np.maximum(2 * np.hypot(std[0], std[2]), least)
+            gains = is_sure & (step < -least / 4)
+            breaks = (edge + step)[m:] > np.maximum(edge[m:], 0)
         gains[m:] &= margins.at_limit[margins.row[id_], columns]
-        breaks = (edge + step)[m:] > np.maximum(edge[m:], 0)
         beyond = snapshot.performance.objectives[margins.row[id_]] + step[:m]
         gains[:m] &= not (snapshot.front_records[1] <= beyond).all(axis=1).any()
         found |= gains & ~breaks.any()

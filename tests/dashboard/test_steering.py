@@ -51,8 +51,13 @@ def test_a_run_is_edited_killed_and_resumed(browser, tmp_path):
             expect(page.locator("#table")).to_contain_text("g (min)")
 
             before = store.read_bytes()
-            for typo in ("0,5", "1e999", "O.5", "2"):
-                expect(submit(page, "0.5", typo)).to_contain_text("Check the field gap: ")
+            for typo, said in {
+                "0,5": "'0,5'",
+                "1e999": "the value",
+                "": "it is",
+                "2": "2.0",
+            }.items():
+                expect(submit(page, "0.5", typo)).to_contain_text(f"Check the field gap: {said}")
                 expect(page.locator("[aria-invalid=true]")).to_be_focused()
                 wait_for(lambda: page.wait_for_timeout(10) or page.trouble)
                 assert "400" in page.trouble.pop()  # the browser logs every refusal
