@@ -7,7 +7,8 @@ PAIRS = tests/test_features_in_pairs.py
 .PHONY: demo test test-quick test-pairs test-slurm lint docs pictures
 
 demo: .venv/core
-	$(BIN)/emo run examples/truss/truss.toml
+	$(BIN)/emo run examples/truss/truss.toml > /dev/null
+	$(BIN)/emo front examples/truss/truss.toml --brief
 	$(BIN)/emo report examples/truss/truss.toml
 
 test: .venv/dev

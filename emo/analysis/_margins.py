@@ -144,8 +144,6 @@ class Margins(Analysis):
         ):
             variable = space.variables[name]
             is_ranked = isinstance(variable, Choice) and variable.ordered
-            if name in space.random:  # whose range is nobody's choice
-                continue
             if name in space.random:  # whose range is not the user's to widen
                 continue
             if axis.size <= 2 or not (is_ranked or isinstance(variable, Real | Integer)):

@@ -57,7 +57,8 @@ def status(file: File, output: Output = None, functions: Functions = False) -> N
     elif not question.learns:
         rows += [("hypervolume", snapshot.hypervolume())]
     for name, trial in snapshot.extremes().items():
-        rows += [(f"best {question.title(name)}", value_of(trial, name))]
+        title = question.statistic(name, question.title(name))
+        rows += [(f"best {title}", value_of(trial, question.statistic(name, name)))]
     for name, value in snapshot.reference().items() if snapshot.front else ():
         rows += [(f"reference {question.objective_title(name)}", value)]
     rows += [("set-up", str(change)) for change in setup_changes(snapshot.records)]

@@ -10,7 +10,7 @@ import typer
 from emo.cli._arguments import Output, Toml
 from emo.cli._interruption import interruptible
 from emo.cli._look import show_front
-from emo.cli._models import show_accuracy
+from emo.cli._models import show_accuracy, show_scatter
 from emo.cli._output import say, typed
 from emo.errors import InputError, SimulatorError
 from emo.tables import check_destination, counted
@@ -79,14 +79,17 @@ def run(
     if leaves and any(trial.state == "pending" for trial in study.trials):
         say(f"To see the pending trials: emo status {typed(file)}")
         if reason == "round" and output is None:
-            return
+            return None
     trials = [trial for trial in study.trials if trial.state != "pending"]
     if reason != "round" and trials and all(trial.state == "failed" for trial in trials):
         raise SimulatorError(f"Every trial failed. The last one with:\n\n{trials[-1].reason}")
+    if study_file.question.seeks_reliability and output is None:
+        with suppress(InputError):  # if it has no design to speak of
+            return show_scatter(study, None, None)
     if study_file.question.learns:
         show_accuracy(study, output)
         say(f"To save the models: emo surrogate {typed(file)} -o model.py")
-        return
+        return None
     show_front(study, file, output)
     say(f"To choose a design: emo report {typed(file)}")
 

@@ -47,6 +47,8 @@ class VariableKeys(CaptionKeys, DistributionKeys):
     costs: list[float | int] | None = None
     ordered: bool | None = None
     catalogue: str | None = None
+    index: str | None = None
+    block: int | None = None
     when: str | None = None
     fallback: Any = None
     value: Any = None

@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from emo.problems import Problem
 
 _CAPTIONS = {"unit", "label"}
-_READING = {"sheet", "decimal", "encoding"}  # how a catalogue's file is read
+_READING = {"index", "block", "sheet", "decimal", "encoding"}  # how a catalogue's file is read
 
 
 class StudyFile:

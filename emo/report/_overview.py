@@ -76,9 +76,24 @@ def summary(snapshot: Snapshot, context: Context) -> Section:
 def limits(snapshot: Snapshot, context: Context) -> Section | None:
     """The constraints and the bounds that the front presses against."""
     question, margins, size = snapshot.question, Margins.of(snapshot), len(snapshot.front)
-    if question.learns or not snapshot.done or not (margins.requirements or margins.bounds):
+    if question.learns or not snapshot.done:
         return None
-    notes, rows = [], []
+    # One run's margins say nothing of a design under random inputs.
+    html = "" if question.random else _binding(snapshot)
+    bounds = sorted(margins.bounds, key=lambda bound: -len(bound.ids))
+    for name, side, value, ids in bounds[:_MOST_NOTES]:
+        setting = Designs.of(snapshot).settings({name: value})
+        html += paragraph(
+            f"{_of_front(len(ids), size).capitalize()} on the {side} bound {setting}."
+        )
+    if len(bounds) > _MOST_NOTES:
+        html += paragraph(f"The front touches {counted(len(bounds) - _MOST_NOTES, 'more bound')}.")
+    return Section("limits", "What holds the front back", html) if html else None
+
+
+def _binding(snapshot: Snapshot) -> str:
+    """Which constraints hold the front back, in words and as a table."""
+    margins, size, notes, rows = Margins.of(snapshot), len(snapshot.front), [], []
     columns = (
         margins.binding(),
         margins.least_margins().tolist(),
@@ -117,15 +132,7 @@ def limits(snapshot: Snapshot, context: Context) -> Section | None:
         least = f"least {'measured ' * snapshot.is_estimated}margin on the front"
         headings = ["constraint", least, "designs at its limit"]
         html += wide(html_table([*headings, "results that break it", "kept off by it alone"], rows))
-    bounds = sorted(margins.bounds, key=lambda bound: -len(bound.ids))
-    for name, side, value, ids in bounds[:_MOST_NOTES]:
-        setting = Designs.of(snapshot).settings({name: value})
-        html += paragraph(
-            f"{_of_front(len(ids), size).capitalize()} on the {side} bound {setting}."
-        )
-    if len(bounds) > _MOST_NOTES:
-        html += paragraph(f"The front touches {counted(len(bounds) - _MOST_NOTES, 'more bound')}.")
-    return Section("limits", "What holds the front back", html)
+    return html
 
 
 def progress(snapshot: Snapshot, context: Context) -> Section | None:

@@ -167,7 +167,9 @@ class Snapshot:
     def judged(self, trials: list[Trial]) -> list[Trial]:
         """With any risk measures by which they are judged as their `y`, and among their values."""
         question = self.question
-        if not question.judges_statistics or not trials or self.front_needs_functions:
+        if not question.judges_statistics or not trials or not self.is_estimated:
+            return trials
+        if self.front_needs_functions:
             return trials
         names = [question.statistic(name, name) for name in question.objectives]
         ids = (record.id for record in self.results.records)
@@ -178,7 +180,7 @@ class Snapshot:
             added = {n: v if v == v else None for n, v in pairs if n not in question.objectives}
             return replace(trial, y=y.copy(), values=trial.values | added)
 
-        return [with_estimates(trial, estimates[trial.id]) for trial in trials]
+        return [with_estimates(t, estimates[t.id]) if t.id in estimates else t for t in trials]
 
     @cached_property
     def failed(self) -> list[Trial]:
@@ -197,7 +199,7 @@ class Snapshot:
             return self._default
         if (record := find(self.records, given)).outcome.state == "withdrawn":
             raise InputError(f"Trial {record.id} was withdrawn. Give another.")
-        return as_trials(self.question, [record])[0]
+        return self.judged(as_trials(self.question, [record]))[0]
 
     def baseline_design(self) -> Trial | Params | None:
         """The baseline's latest true result, or its values while it has none."""
@@ -213,7 +215,7 @@ class Snapshot:
                     return trial
             else:
                 params = _true(space, as_baseline(self.question, self.baseline))
-        runs = [t for t in self.trials_at(params) if t.state == "done"]
+        runs = self.judged([t for t in self.trials_at(params) if t.state == "done"])
         return next((t for t in runs[::-1] if self.standing(t) != "incomplete"), params)
 
     def trials_at(self, params: Params) -> list[Trial]:

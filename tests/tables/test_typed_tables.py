@@ -77,3 +77,13 @@ def test_a_design_programs_own_columns_are_no_factors(text):
 
 def test_a_factor_may_be_called_blocks_or_pattern():
     assert read_matrix(b"blocks,pattern\n2,1\n4,3\n")[0] == ["blocks", "pattern"]
+
+
+def test_a_study_file_chooses_the_labels_and_the_block(cli, tmp_path):
+    (tmp_path / "pipes.csv").write_text("Kind,Name,d,d\nPipe,P1,1,25\nPipe,P2,2,51\n")
+    (file := tmp_path / "study.toml").write_text(
+        '[variables]\npipe = { catalogue = "pipes.csv", index = "Name", block = 2 }\n'
+        '[objectives]\nf = "min"\n'
+    )
+    assert cli("enqueue", file, "pipe=P2").code == 0
+    assert "P2" in cli("pending", file).out
