@@ -55,6 +55,15 @@ def test_the_circuit_study_runs(cli, tmp_path):
         assert 0.2 < 10 ** (gain / 20) / (1 / (1 / rc + 1e-4) / re_) < 1
 
 
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_bracket_runs_under_random_loads(cli, tmp_path):
+    cli("run", file := example("bracket", tmp_path) / "random.toml", "--budget", 6)
+    trials = rows(cli("export", file).out)
+    assert [row["state"] for row in trials] == ["done"] * 6
+    assert len({row["down [N]"] for row in trials}) > 3
+    assert all(10 < float(row["stress [MPa]"]) < 2000 for row in trials)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Annotated, Any
 
 import typer
@@ -79,17 +79,18 @@ def run(
     if leaves and any(trial.state == "pending" for trial in study.trials):
         say(f"To see the pending trials: emo status {typed(file)}")
         if reason == "round" and output is None:
-            return None
+            return
     trials = [trial for trial in study.trials if trial.state != "pending"]
     if reason != "round" and trials and all(trial.state == "failed" for trial in trials):
         raise SimulatorError(f"Every trial failed. The last one with:\n\n{trials[-1].reason}")
     if study_file.question.seeks_reliability and output is None:
         with suppress(InputError):  # if it has no design to speak of
-            return show_scatter(study, None, None)
+            show_scatter(study, None, None)
+            return
     if study_file.question.learns:
         show_accuracy(study, output)
         say(f"To save the models: emo surrogate {typed(file)} -o model.py")
-        return None
+        return
     show_front(study, file, output)
     say(f"To choose a design: emo report {typed(file)}")
 

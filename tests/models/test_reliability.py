@@ -1,6 +1,7 @@
 """Chances of failure against exact ones, and the searches that go by them."""
 
 import io
+import sys
 
 import numpy as np
 import pandas as pd
@@ -178,3 +179,17 @@ def test_a_mistake_in_the_file_is_named(file, cli, old, new, message):
     result = cli("ask", file)
     assert result.code != 0
     assert message in " ".join(result.err.split())
+
+
+def test_a_run_for_reliability_alone_ends_with_the_chance(cli, tmp_path):
+    (tmp_path / "solve.py").write_text("import sys\nprint('g =', 3 - float(sys.argv[1]))")
+    (file := tmp_path / "alone.toml").write_text(
+        f"""budget = 7
+        constraints = ["g >= 0"]
+        variables.a = {{ distribution = "normal", mean = 0, std = 1 }}
+        objectives.g = "learn"
+        simulator.command = ['{sys.executable}', '{tmp_path / "solve.py"}', "{{a}}"]
+        simulator.patterns.g = 'g = (\\S+)'"""
+    )
+    limit = rows(cli("run", file).out)[-1]
+    assert float(limit["failures per million"]) == pytest.approx(1e6 * stats.norm.sf(3), rel=0.1)
