@@ -194,6 +194,8 @@ def _no_front(snapshot: Snapshot) -> str:
 
 
 def _accuracy(snapshot: Snapshot) -> str:
+    if snapshot.question.seeks_reliability:
+        return paragraph("The runs settle the chance of failure. Reliability has it.", "outlook")
     if not (errors := snapshot.accuracy()):
         return paragraph("It is too early to say how accurate the models are.", "outlook")
     ranges = snapshot.ranges()
@@ -216,7 +218,9 @@ def _best(snapshot: Snapshot) -> str:
     compromise, question = snapshot.trial(), snapshot.question
     goals = question.objectives
     designs = Designs.of(snapshot)
-    settings = designs.settings(compromise.params)
+    settings = designs.settings(
+        {n: v for n, v in compromise.params.items() if n not in question.random}
+    )
 
     def cell(trial: Trial, name: str) -> str:
         told = designs.text(name, value_of(trial, designs.ranked(name)))

@@ -74,6 +74,12 @@ def what_if(snapshot: Snapshot, context: Context) -> Section | None:
         "reaches two standard deviations.",
         "note",
     )
+    if question.random:
+        html += paragraph(
+            "These are single runs, at the values that you give the random inputs. Reliability has "
+            "a design's chance of failure.",
+            "warning",
+        )
     if question.calls:
         html += paragraph(
             f"The page cannot run the Python function of {listed(question.calls)}. So what rests "

@@ -215,6 +215,9 @@ class Run:
         spent = f"cost {snapshot.costs.spent():.4g} · " * (
             snapshot.question.space.fidelity is not None
         )
+        if snapshot.question.seeks_reliability:
+            results = snapshot.results
+            return f"{spent}{(results.defined & ~results.feasible).sum()} beyond a limit"
         if snapshot.question.learns:
             errors = ", ".join(f"{name} {e:.2g}" for name, e in snapshot.accuracy().items())
             return f"{spent}error {errors or 'not yet known'}"
