@@ -18,6 +18,11 @@ EMO = [sys.executable, "-m", "emo"]
 # Lines for the solver of `write_study`: note that it has started; wait for the file `go`.
 LOG = "with open(here / 'started', 'a') as log: print(trial, os.getpid(), file=log)\n"
 HOLD = "while not (here / 'go').exists() and here.exists(): time.sleep(0.02)"
+# Answer SIGTERM with a result that is wrong, and with the exit code 0.
+LAST_ITERATE = (
+    "import signal; signal.signal(15, "
+    "lambda *_: (json.dump(dict(f=9, g=9), open(sys.argv[2], 'w')), sys.exit()))\n"
+)
 
 
 def two_bowls(x):

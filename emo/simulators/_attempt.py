@@ -43,6 +43,7 @@ _PAUSE_SHARE = 0.05  # of the time waited so far
 _SILENCE = 24 * HEARTBEAT  # after which a supervisor on another host counts as dead
 _LISTENING = 3 * HEARTBEAT  # the same, if the clocks say that it has long been silent
 _CLOCK_SLACK = 5.0  # seconds by which a process's start time may seem to move
+_as_line = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
 
 
 class Attempt:
@@ -150,8 +151,8 @@ class Attempt:
             "seconds": seconds,
             "host": record.get("host"),
             "setup": record.get("setup", {}),
-            "command": [shlex.join(command) for command in self.commands],
-        } | ({"job": start["job"]} if start else {})
+            "command": [_as_line(command) for command in self.commands],
+        } | ({"job": start["job"]} if start.get("job") else {})
 
     def output(self, name: str) -> Path | None:
         """The file, if the solver wrote it."""
@@ -175,21 +176,24 @@ class Attempt:
 
     def start(self, record: dict[str, Any], orders: dict[str, Any]) -> None:
         """Start the supervisor on this machine, out of reach of the signals that emo gets."""
+        python = sys.executable
+        if sys.platform == "win32":  # where that of a venv only starts the real one
+            python = getattr(sys, "_base_executable", python)
         self._supervisor = supervisor = subprocess.Popen(
-            [sys.executable, "-I", "-S", _supervisor.__file__],
+            [python, "-I", "-S", "-B", _supervisor.__file__],
             cwd=self.folder,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # a console of its own
         )
         assert supervisor.stdin is not None
         with suppress(BrokenPipeError), supervisor.stdin as pipe:
             # The record comes before the orders, so no solver ever runs unrecorded.
             place = {"host": platform.node(), **identity(supervisor.pid)}
             write_whole(self.folder / RECORD, record | place)
-            pipe.write(json.dumps(orders).encode())
+            pipe.write(json.dumps(orders | {"parent": os.getpid()}).encode())
 
     def follow(self) -> Iterator[float]:
         """Yield pauses until the supervisor has ended, whichever process started it."""

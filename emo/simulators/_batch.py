@@ -8,23 +8,24 @@ import math
 import os
 import shlex
 import shutil
+import stat
 import sys
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from emo._checks import listed
 from emo._jobs import Stopped
 from emo.errors import SimulatorError
-from emo.simulators import _supervisor
+from emo.simulators import _process_tree, _supervisor
 from emo.simulators._attempt import Attempt, pauses
 from emo.simulators._queue import SYSTEMS, Queue
 from emo.simulators._supervisor import ENDING, ORDERS, RECORD, START, STDERR, write_whole
 from emo.simulators._system import LOG, JobStatus, Unavailable, new_tag
 
-_RECEIPT, _ENDED, _SUPERVISOR = ".emo-receipt.txt", ".emo-ended.json", ".emo-supervisor.py"
+_RECEIPT, _ENDED, _CODE = ".emo-receipt.txt", ".emo-ended.json", ".emo-code"
 _PAUSES = 0.2, 5.0  # seconds between looks into a folder: at first, and at most
 _SURE = 10  # times the latency, for a file that is known to have been written
 _LOG_END = 2**14  # bytes
@@ -36,6 +37,7 @@ _SCRIPT = """\
 #!/bin/bash
 export EMO_HERE={here}
 cd {folder} || exit
+{prologue}
 # A set-up line that fails ends the job. One inside a sourced file is that file's business.
 trap '((${{#BASH_SOURCE[@]}} > 1)) || {{ echo "This line failed: $BASH_COMMAND" >&2; exit 1; }}' ERR
 {setup}
@@ -44,7 +46,7 @@ cd {folder} || exit
 # This node may lack the interpreter that emo has.
 emo_python={python}
 "$emo_python" -I -S -c '' 2>/dev/null || emo_python=python3
-exec "$emo_python" -I -S {supervisor} "${id_variable}"
+exec "$emo_python" -I -S -B {code}/_supervisor.py "{job}"
 """
 
 
@@ -66,18 +68,22 @@ class BatchJob:
         here: Path,
     ) -> None:
         """Make a filled folder ready to be submitted."""
-        folder, tag = attempt.folder, new_tag()
+        folder, tag, system = attempt.folder, new_tag(), queue.system
         paths = {"here": here, "folder": folder, "python": sys.executable}
         script = _SCRIPT.format(
             **{name: shlex.quote(str(path)) for name, path in paths.items()},
+            prologue=system.prologue,
             setup=queue.setup,
-            supervisor=_SUPERVISOR,
-            id_variable=queue.system.id_variable,
+            code=_CODE,
+            job=f"${system.id_variable}" if system.id_variable else "",
         )
-        (folder / f".{tag}.sh").write_bytes(os.fsencode(script))
-        shutil.copyfile(_supervisor.__file__, folder / _SUPERVISOR)
-        write_whole(folder / ORDERS, orders)
-        write_whole(folder / RECORD, record | {"queue": queue.kind, "tag": tag}, durable=True)
+        (path := folder / f".{tag}.sh").write_bytes(os.fsencode(script))
+        path.chmod(path.stat().st_mode | stat.S_IXUSR)
+        (folder / _CODE).mkdir()
+        for module in map(Path, (_supervisor.__file__, _process_tree.__file__)):
+            shutil.copyfile(module, folder / _CODE / module.name)
+        write_whole(folder / ORDERS, orders | {"queue": system.on_node._asdict()})
+        write_whole(folder / RECORD, record | queue.record | {"tag": tag}, durable=True)
 
     @property
     def id(self) -> str | None:
@@ -95,6 +101,8 @@ class BatchJob:
             self._queue.release(self.tag)
             raise
         self._queue.release(self.tag)
+        if (start := self._attempt.read(START)).get("job") == "":  # the job did not know its id
+            write_whole(self._folder / START, start | {"job": self.id})
 
     def files_are_late(self) -> bool:
         """Whether files that the node saw at the end are missing here, or shorter."""
@@ -145,6 +153,7 @@ class BatchJob:
                 os.fsync(receipt.fileno())
 
     def _run(self, since: float, is_recalled: Callable[[], bool]) -> Iterator[float]:
+        self._queue.know(self.tag, self.id)
         for pause in pauses(*_PAUSES):
             os.listdir(self._folder)  # noqa: PTH208 (which refreshes a network file system's cache)
             ending = self._attempt.ending
@@ -183,7 +192,7 @@ class BatchJob:
     def _ours(self, jobs: Sequence[JobStatus]) -> JobStatus | None:
         """The one that has claimed the folder, or else one that still may."""
         claimant = self._attempt.read(START).get("job")
-        if claimant is not None:
+        if claimant:
             return next((job for job in jobs if job.id == claimant), None)
         return max(jobs, key=lambda job: job.is_live, default=None)
 
@@ -196,9 +205,15 @@ class BatchJob:
         state: str | None = self._attempt.read(_ENDED).get("state")
         if state in (None, "failed", "completed"):
             state = self._queue.system.state_in(log) or self._cut_short() or state
+        if state is None and job is None:
+            state = self._queue.system.recorded_state(self.id or "", self.tag)
         # Without an ending, a job that the queue has forgotten may even be running still.
         patience = {"completed": _SURE, None: 1}.get(state, 0) * self._queue.latency
-        if not ending and waited < patience:
+        # The record of why a job was told to end comes a little later.
+        is_unexplained = ending.get("kind") == "stopped" and state is None
+        if (
+            not ending or (is_unexplained and self._queue.system.keeps_records)
+        ) and waited < patience:
             return False
         told = {
             "job": f"job {self.id}",
@@ -234,10 +249,17 @@ class BatchJob:
 @contextmanager
 def cancelling(jobs: Sequence[BatchJob]) -> Iterator[None]:
     """Cancel the jobs that wait, and afterwards all. In between, solvers have their grace."""
-    if not jobs:
+    with ExitStack() as stack:
+        for queue in dict.fromkeys(job._queue for job in jobs):
+            stack.enter_context(_cancelling(queue, [job for job in jobs if job._queue is queue]))
         yield
-        return
-    queue, tags, answers = jobs[0]._queue, [job.tag for job in jobs], False
+
+
+@contextmanager
+def _cancelling(queue: Queue, jobs: Sequence[BatchJob]) -> Iterator[None]:
+    tags, answers = [job.tag for job in jobs], False
+    for job in jobs:
+        queue.know(job.tag, job.id)
     try:
         answers = queue.cancel(tags, running_too=False)
         yield
@@ -258,7 +280,7 @@ def cancelling(jobs: Sequence[BatchJob]) -> Iterator[None]:
 
 def stage_of(attempt: Attempt) -> tuple[str, str | None]:
     """How far an attempt has come, and its batch job's id. Only its folder is asked."""
-    job = BatchJob(attempt, Queue(attempt.record["queue"])).id if attempt.is_queued else None
+    job = BatchJob(attempt, Queue.of(attempt.record)).id if attempt.is_queued else None
     if attempt.is_finished:
         return "finished", job
     if attempt.is_written_off or attempt.ending:
@@ -273,15 +295,18 @@ def jobs_out(root: Path, study: str, trials: Iterable[int]) -> Iterator[tuple[in
     attempts = [(t, each[-1]) for t, each in Attempt.of_trials(root, study, trials).items()]
     attempts = [(t, a) for t, a in attempts if not a.is_written_off]
     for kind in SYSTEMS:
-        queue = Queue(kind)
-        ours = [(t, a) for t, a in attempts if a.record.get("queue") == kind]
-        try:
-            listing = {job.tag: job for job in queue.system.jobs(_STATUS_PATIENCE)} if ours else {}
-        except Unavailable:
-            listing = None
+        if not (ours := [(t, a) for t, a in attempts if a.record.get("queue") == kind]):
+            continue
+        queue, listing, silence = Queue.of(ours[0][1].record), None, ""
+        # Looking at a study never runs a command that its folder names.
+        if "queue_keys" not in queue.record:
+            try:
+                listing = {job.tag or job.id: job for job in queue.system.jobs(_STATUS_PATIENCE)}
+            except Unavailable:
+                silence = f"; {queue.system.name} is silent"
         for trial, attempt in ours:
             batch = BatchJob(attempt, queue)
-            if job := (listing or {}).get(batch.tag):
+            if listing and (job := listing.get(batch.tag) or listing.get(batch.id or "")):
                 state = job.state + f" ({job.reason})" * bool(job.reason and job.is_live)
                 yield trial, f"job {job.id} {state}"
             elif batch.id is None:
@@ -290,4 +315,4 @@ def jobs_out(root: Path, study: str, trials: Iterable[int]) -> Iterator[tuple[in
                 yield trial, f"job {batch.id} ended"
             else:
                 state = "running" if (attempt.folder / START).exists() else "queued"
-                yield trial, f"job {batch.id} {state}, by its folder; {queue.system.name} is silent"
+                yield trial, f"job {batch.id} {state}, by its folder{silence}"

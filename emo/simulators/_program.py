@@ -84,11 +84,13 @@ class Program(Resumable):
     suffixes : either "spice" or "si", optional
         Read 1.5k as 1500. M is milli in the first, and mega in the second.
     grace : seconds or text such as "1min"
-        How long a solver that is ended has between SIGTERM and SIGKILL.
+        How long a solver that is ended has between SIGTERM (Ctrl-C on Windows) and SIGKILL.
     queue : dict, optional
-        Run each attempt as a batch job. It has the ``system``, which is "slurm", and perhaps
-        ``options`` for submitting, shell lines as ``setup``, the pause ``poll`` between status
-        calls, and the ``latency`` with which a file may show up on a network file system.
+        Run each attempt as a batch job. It has the ``system``, which is "slurm", "gridengine" or
+        "commands", and perhaps ``options`` for submitting, shell lines as ``setup``, the pause
+        ``poll`` between status calls, and the ``latency`` with which a file may show up on a
+        network file system. "commands" takes your own ``submit``, ``status`` and ``cancel``, and
+        perhaps the words for the ``states`` and a pattern for a queue that is ``busy``.
     """
 
     def __init__(
@@ -124,7 +126,8 @@ class Program(Resumable):
         )
         signs = [] if fail_if is None else fail_if
         self._reader = OutputReader(results, patterns or {}, signs, suffixes)
-        self._queue = None if queue is None else Queue(queue)
+        self._queue = None if queue is None else Queue(queue, self._here)
+        self._former_queues: list[Queue] = []
         self._is_queued = queue is not None
         self._files = self._reader.files(self._steps.cases)
         self._outputs = [STDOUT, STDERR, *self._files]
@@ -234,8 +237,9 @@ class Program(Resumable):
                 time.sleep(0.1)
 
     def _end(self) -> None:
-        if self._queue is not None:
-            self._queue.end()
+        for queue in filter(None, [self._queue, *self._former_queues]):
+            queue.end()
+        self._former_queues.clear()
 
     def _setup(self, as_loaded: bool = False) -> dict[str, str]:
         files = self._inputs.digests(self._steps.scripts(), as_loaded)
@@ -299,7 +303,7 @@ class Program(Resumable):
         watch = {"folder": str(folder), "stop": str(self._stop_file(job.study))}
         limits = {"timeout": self._timeout, "grace": self._grace, "patience": _PATIENCE * waits}
         orders = {"stages": stages, "watch": watch | limits, "outputs": self._outputs}
-        if self._queue is not None and self._is_queued:
+        if self._queue is not None:
             BatchJob.prepare(attempt, self._queue, record, orders, self._here)
         else:
             attempt.start(record, orders)
@@ -319,9 +323,12 @@ class Program(Resumable):
         }
 
     def _batch_job(self, attempt: Attempt) -> BatchJob:
-        """An earlier run's job is followed even if the queue has since been taken out."""
-        self._queue = self._queue or Queue(attempt.record["queue"])
-        return BatchJob(attempt, self._queue)
+        """An earlier run's job is followed even if its queue has since been changed or removed."""
+        queues = filter(None, [self._queue, *self._former_queues])
+        queue = next((each for each in queues if each.kind == attempt.record["queue"]), None)
+        if queue is None:
+            self._former_queues.append(queue := Queue.of(attempt.record, self._here))
+        return BatchJob(attempt, queue)
 
     def _follow(
         self,
@@ -332,7 +339,8 @@ class Program(Resumable):
     ) -> Iterator[float]:
         pauses = attempt.follow()
         if attempt.is_queued:
-            pauses = self._batch_job(attempt).follow(lambda: is_recalled() or not self._is_queued)
+            is_former = self._queue is None or self._queue.kind != attempt.record["queue"]
+            pauses = self._batch_job(attempt).follow(lambda: is_recalled() or is_former)
         for pause in pauses:
             verdict.pass_on_stages(report)
             yield pause

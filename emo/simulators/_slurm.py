@@ -2,18 +2,25 @@
 
 import os
 import re
-import shutil
-import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from emo._checks import shown
-from emo.errors import InputError, SimulatorError
-from emo.simulators._system import LOG, TAG, BatchSystem, JobStatus, State, Unavailable
+from emo.errors import InputError
+from emo.simulators._system import (
+    LOG,
+    PATIENCE,
+    TAG,
+    BatchSystem,
+    JobStatus,
+    NodeOrders,
+    State,
+    Unavailable,
+    call,
+)
 
-_PATIENCE = 60.0  # seconds for a command
 _LIVE: dict[str, State] = dict.fromkeys(
     ("PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_HOLD", "REQUEUE_FED", "RESV_DEL_HOLD"), "queued"
 )
@@ -21,10 +28,12 @@ _LIVE: dict[str, State] = dict.fromkeys(
 _ENDED: dict[str, State] = {
     "COMPLETED": "completed",
     "FAILED": "failed",
+    "SPECIAL_EXIT": "failed",
     "TIMEOUT": "timed out",
     "OUT_OF_MEMORY": "out of memory",
     "CANCELLED": "cancelled",
     "DEADLINE": "cancelled",
+    "REVOKED": "cancelled",
     "PREEMPTED": "pre-empted",
     "NODE_FAIL": "lost with its node",
     "BOOT_FAIL": "lost with its node",
@@ -36,14 +45,32 @@ _LAST_WORDS: dict[str, State] = {
     r"\*\*\* (JOB|STEP) .* DUE TO NODE FAILURE": "lost with its node",
     r"\*\*\* JOB .* CANCELLED AT": "cancelled",
 }
+# With a GraceTime only the job's steps are signalled. Nothing but its PreemptTime tells why, and it
+# ends as COMPLETED. A script may also cancel a step of its own, so that alone is only a hint.
+_ON_NODE = NodeOrders(
+    inquiry=("scontrol", "--oneliner", "show", "job"),
+    answers={
+        r" PreemptTime=(?!None)| JobState=PREEMPTED": "was pre-empted",
+        r" JobState=(CANCELLED|COMPLETING|TIMEOUT|NODE_FAIL|PENDING|REQUEUE)": "was ended",
+    },
+    signs={
+        r"\*\*\* STEP .* DUE TO PREEMPTION": "was pre-empted",
+        r"\*\*\* STEP .* DUE TO (NODE FAILURE|JOB REQUEUE)": "was ended",
+    },
+    hints={r"\*\*\* STEP .* CANCELLED AT \S+ \*\*\*": "had a step cancelled"},
+    launcher="srun",
+    relay=("scancel", "--signal=TERM"),
+)
 _ORDINARY_REASONS = ("None", "Priority", "Resources", "BeginTime", "Cleaning", "Prolog")
 
 # A limit on a job's size or length comes with the same sentence as one on the number of jobs.
-_FOR_EVER = re.compile(r"(QOS|Assoc)(?!\w*Submit)(Max|Min|Grp)\w+")
+_FOR_EVER = re.compile(
+    r"(QOS|Assoc)(?!\w*Submit)(Max|Min|Grp)\w+|\bMax(?!Submit|Jobs)\w+Per(Account|Limit)"
+)
 _FOR_NOW = re.compile(
     r"(Max|Grp)Submit|submit limit|temporarily|try again|Unable to contact|timed out|Zero Bytes"
     r"|Connection re|Transport endpoint|standby mode|authentication error|inactive or drain"
-    r"|Communication \w+ failure|Message (send|receive) failure|Unexpected message",
+    r"|Communication \w+ failure|Message (send|receive) failure|Unexpected message|rate limit",
     re.IGNORECASE,
 )
 _REFUSED = {
@@ -65,9 +92,10 @@ class Slurm(BatchSystem):
     """See `BatchSystem`."""
 
     name, directive, id_variable = "Slurm", "#SBATCH", "SLURM_JOB_ID"
+    programs, on_node = ("sbatch", "squeue", "scancel"), _ON_NODE
 
-    def __init__(self, options: Sequence[str]) -> None:
-        self._options = [word for option in options for word in _words(option)]
+    def __init__(self, keys: Mapping[str, Any], here: Path) -> None:
+        self._options = [word for option in keys["options"] for word in _words(option)]
         for before, word in pairwise(["", *self._options]):
             takes_value = before.startswith("-") and "=" not in before
             if not word.strip("-") or not (word.startswith("-") or takes_value):
@@ -78,13 +106,7 @@ class Slurm(BatchSystem):
             if self._value(*names) is not None:
                 raise InputError(f"{names[0]} cannot be used, since {why}.")
 
-    def check(self) -> list[str]:
-        for command in ("sbatch", "squeue", "scancel"):
-            if not shutil.which(command):
-                raise InputError(
-                    f"queue: Slurm's command {command} is not on the PATH. Run emo on a login node "
-                    "of the cluster, or remove the queue to run the solver here."
-                )
+    def remarks(self) -> list[str]:
         note = f"--error is ignored, since emo reads Slurm's messages from each folder's {LOG}."
         return [note] * (self._value("--error", "-e") is not None)
 
@@ -100,24 +122,22 @@ class Slurm(BatchSystem):
         except Unavailable as error:
             if _FOR_NOW.search(str(error)) and not _FOR_EVER.search(str(error)):
                 raise
-            raise SimulatorError(
-                "Slurm refused a job, so the run stopped. Mend the queue's options and run again; "
-                f"no point is blamed. Slurm said:\n\n{error}"
-            ) from None
+            raise self.refusal(error) from None
 
     def id_in(self, receipt: str) -> str | None:
         # A site's wrapper may add a banner, or drop --parsable.
         ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;\S+| on .*)?\s*$", receipt, re.M)
         return ids[-1] if ids else None
 
-    def jobs(self, patience: float = _PATIENCE) -> list[JobStatus]:
+    def jobs(self, patience: float = PATIENCE) -> list[JobStatus]:
         # The tag is in the script's path as well as in the name, which may be changed.
         everything = [f"--user={os.getuid()}", "--all", "--states=all", "--noheader"]
         text = _run(["squeue", *everything, "--format=%i|%T|%r|%j %o"], patience=patience)
         jobs = []
         for id_, word, reason, tag in re.findall(rf"^ *(\d+)\|(\w+)\|(.*?)\|.*({TAG})", text, re.M):
             state = _LIVE.get(word) or _ENDED.get(word, "running")
-            jobs.append(JobStatus(tag, id_, state, "" if reason in _ORDINARY_REASONS else reason))
+            reason = "" if reason in _ORDINARY_REASONS else reason
+            jobs.append(JobStatus(tag, id_, state, reason, lingers=word == "SPECIAL_EXIT"))
         return jobs
 
     def cancel(self, ids: Sequence[str]) -> None:
@@ -146,26 +166,6 @@ def _words(option: str) -> list[str]:
     return option.split(maxsplit=1) if re.match(r"\s*-[\w-]+\s", option) else [option.strip()]
 
 
-def _run(command: list[str], output: IO[bytes] | None = None, patience: float = _PATIENCE) -> str:
-    """In a session of its own, so that Ctrl-C does not pass for Slurm's answer."""
-    try:
-        done = subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=output or subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={name: value for name, value in os.environ.items() if not _UNSET.match(name)},
-            timeout=patience,
-            start_new_session=True,
-        )
-    except subprocess.TimeoutExpired:
-        raise Unavailable(f"{command[0]} timed out after {patience:g} s") from None
-    except OSError as error:
-        raise Unavailable(f"{command[0]}: {error.strerror}") from None
-    message = done.stderr.decode(errors="replace").strip()
-    if done.returncode < 0:
-        raise Unavailable(f"{command[0]} was killed, so emo will try again")
-    # Some versions of squeue end with 0 when they have not reached the controller.
-    if done.returncode or (done.stdout == b"" and _FOR_NOW.search(message)):
-        raise Unavailable(message or f"{command[0]} ended with exit code {done.returncode}")
-    return (done.stdout or b"").decode(errors="replace")
+def _run(command: list[str], output: IO[bytes] | None = None, patience: float = PATIENCE) -> str:
+    env = {name: value for name, value in os.environ.items() if not _UNSET.match(name)}
+    return call(command, output, patience=patience, env=env, trouble=_FOR_NOW)

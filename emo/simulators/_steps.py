@@ -119,9 +119,9 @@ class CommandStep:
         """Its name, as it was written."""
         return Path(self._words[0].text).name.strip("{}")
 
-    def has_fixed_program(self, variables: Iterable[str], first: bool) -> bool:
-        """Whether the program is the same for every point, and no earlier step can have made it."""
-        text = self._words[0].text
+    def has_fixed_program(self, variables: Iterable[str], first: bool, place: int) -> bool:
+        """Whether that word is the same for every point, and no earlier step can have made it."""
+        text = self._words[min(place, len(self._words) - 1)].text
         is_made = "{folder}" in text or not (text.startswith("{") or Path(text).anchor)
         is_made &= text != Path(text).name and not first
         return not is_made and not any(f"{{{name}" in text for name in variables)
@@ -140,7 +140,8 @@ class CommandStep:
                 is_on_path = name == Path(name).name and shutil.which(name)
                 if not _is_file(path := here / name) or not (Path(name).anchor or i == 0):
                     continue
-                is_program = path.is_relative_to(here) and (i == 0 or os.access(path, os.X_OK))
+                can_run = sys.platform != "win32" and os.access(path, os.X_OK)  # there, all can
+                is_program = path.is_relative_to(here) and (i == 0 or can_run)
                 if not is_on_path and (is_program or path.suffix.lower() in _SCRIPTS):
                     yield path
         if self._stdin:
@@ -223,9 +224,11 @@ class CommandSteps:
         steps = ((i, self._steps[i]) for i in stage.steps)
         return [step.orders(values, folder, self._here, i == 0, elsewhere) for i, step in steps]
 
-    def has_fixed_program(self, index: int, variables: Iterable[str]) -> bool:
+    def has_fixed_program(self, index: int, variables: Iterable[str], place: int = 0) -> bool:
         """See `CommandStep`."""
-        return index < self._count and self._steps[index].has_fixed_program(variables, index == 0)
+        return index < self._count and self._steps[index].has_fixed_program(
+            variables, index == 0, place
+        )
 
     def exit_codes(self, index: int, count: int) -> list[int]:
         """Those accepted from one of `count` steps, which an old attempt may have had more of."""
@@ -253,7 +256,8 @@ def as_exit_codes(given: Any) -> list[int]:
         raise InputError(
             f"exit_codes must list every code that means success, as in [0, 1]; got {shown(given)}."
         )
-    return [int(code) for code in codes]
+    # Windows reports a code as 32 bits without a sign.
+    return [int(code) % 2**32 if sys.platform == "win32" else int(code) for code in codes]
 
 
 def _as_env(given: Any) -> dict[str, Template]:

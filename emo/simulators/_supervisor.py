@@ -3,7 +3,8 @@
 This script is a process of its own and uses the standard library only. It outlives a killed emo, so
 the solver's time limit still holds and its exit code is there for the next run to find. It works
 in the current folder, and reads its orders as JSON from standard input. In a batch job it is given
-the job's id, the orders are in a file, and the interpreter may be a node's own Python 3.9.
+the job's id (empty if the queue tells none), the orders are in a file, and the interpreter may be a
+node's own Python 3.9.
 
 The steps come in stages. After each, a checkpoint keeps what it wrote, so that emo can read it at
 any later time and another attempt can go on from there.
@@ -15,6 +16,7 @@ import json
 import math
 import os
 import platform
+import re
 import shutil
 import signal
 import subprocess
@@ -22,7 +24,13 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING or __package__:
+    from emo.simulators._process_tree import ProcessTree, output_of, parent_watch, process_status
+else:
+    sys.path.append(str(Path(__file__).absolute().parent))
+    from _process_tree import ProcessTree, output_of, parent_watch, process_status
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 RECORD, SOLVER, ENDING = ".emo-job.json", ".emo-solver.json", ".emo-ending.json"
@@ -31,6 +39,10 @@ HALT, SEEN, CHECKPOINT = ".emo-halt.json", ".emo-seen.json", ".emo-checkpoint.js
 HEARTBEAT = 5.0  # seconds between touches of the record, the sign of life for other hosts
 _POLL = 0.1
 _LONGEST_TICK = 2.0  # seconds; a longer gap between two looks means that the job was suspended
+_INQUIRY_PATIENCE = 30.0  # seconds
+_ERRORS_END = 2**16  # bytes of a step's errors in which the queue's words are sought
+_REPLACE_TRIES = 100
+_QUEUE_WARNINGS = ("SIGUSR1", "SIGUSR2", "SIGXCPU")  # of a limit, or of a kill to come
 _BACKUP_FILES, _BACKUP_BYTES = 200, 2**22  # of a checkpoint, beside the files that emo reads
 
 
@@ -44,16 +56,21 @@ class Supervisor:
         timeout: float | None,
         grace: float,
         patience: float,
-        is_batch: bool,
+        job: str | None,
+        queue: dict[str, Any],
+        parent: int,
     ) -> None:
         self._folder, self._stop = Path(folder), Path(stop)
-        self._timeout, self._grace, self._is_batch = timeout, grace, is_batch
-        self._cwd, self._patience, self._parent = Path.cwd(), patience, os.getppid()
+        self._timeout, self._grace, self._is_batch = timeout, grace, job is not None
+        self._job, self._queue = job or "", queue  # see NodeOrders
+        self._cwd, self._patience, self._is_orphan = Path.cwd(), patience, parent_watch(parent)
         self._tick = self._beat = time.monotonic()
         self._elapsed = 0.0
         self._signals: list[int] = []
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda number, _: self._signals.append(number))
+        for name in ("SIGTERM", "SIGINT", *_QUEUE_WARNINGS * self._is_batch):
+            signal.signal(getattr(signal, name), lambda number, _: self._signals.append(number))
+        if sys.platform == "win32":  # where it hears the Ctrl-C that it sends to a solver
+            signal.signal(signal.SIGINT, lambda *_: None)
 
     def run(self, stages: list[dict[str, Any]]) -> dict[str, Any]:
         """The ending of the last step that ran, with the exit code of each that ended.
@@ -91,6 +108,8 @@ class Supervisor:
         for step in stage["steps"]:
             offsets = {name: _size(name) for name in (STDOUT, STDERR)}
             ending = self._run_step(step)
+            if ending["kind"] == "exit" and (event := self._queue_event(offsets[STDERR])):
+                ending = {"kind": "stopped", "cause": f"job {self._job} {event}"}
             codes += [ending["code"]] if ending["kind"] == "exit" else []
             if not (clean := ending.get("code") in step["exit_codes"]):
                 break
@@ -107,7 +126,7 @@ class Supervisor:
             os.listdir()  # noqa: PTH208 (which refreshes a network file system's cache)
             if read_whole(Path(SEEN)).get("stages", 0) >= finished:
                 break
-            is_orphan = not self._is_batch and os.getppid() != self._parent
+            is_orphan = not self._is_batch and self._is_orphan()
             if is_orphan or self._time() - start > self._patience:
                 self._patience = 0.0
             self._show_life()
@@ -127,22 +146,35 @@ class Supervisor:
             except (OSError, ValueError) as error:
                 return {"kind": "no input", "error": _cause(error), "file": step["stdin"]}
             try:
-                solver = subprocess.Popen(
-                    step["command"],
-                    stdin=given,
-                    stdout=out,
-                    stderr=err,
-                    env=os.environ | step["env"],
-                    start_new_session=True,
-                )
+                streams = {"stdin": given, "stdout": out, "stderr": err}
+                env = os.environ | step["env"]
+                tree = ProcessTree(step["command"], self._is_batch, env=env, **streams)
             except (OSError, ValueError) as error:
                 missing = isinstance(error, (FileNotFoundError, PermissionError))
                 return {"kind": "unstartable", "error": _cause(error), "missing": missing}
         try:
-            write_whole(Path(SOLVER), identity(solver.pid))
-            return self._watch(solver, step["timeout"])
-        finally:
-            self._end_group(solver)
+            write_whole(Path(SOLVER), identity(tree.leader.pid))
+            return self._watch(tree.leader, step["timeout"])
+        finally:  # all that the solver has started gets time to return a licence
+            relay = [*self._queue.get("relay", ()), self._job]
+            tree.end(self._grace, self._show_life, self._queue.get("launcher", ""), relay)
+
+    def _queue_event(self, offset: int) -> str | None:
+        """What the queue has done to the step that has just ended, without a word to the job."""
+        if not self._queue.get("inquiry"):
+            return None
+        self._time()
+        answer = output_of([*self._queue["inquiry"], self._job], _INQUIRY_PATIENCE)
+        self._tick, errors = time.monotonic(), ""
+        with suppress(OSError), Path(STDERR).open("rb") as file:
+            file.seek(max(offset, _size(STDERR) - _ERRORS_END))
+            errors = file.read().decode(errors="replace")
+        sought = [("signs", errors), ("hints", errors) if answer is None else ("answers", answer)]
+        for kind, text in sought:
+            for pattern, event in self._queue[kind].items():
+                if re.search(pattern, text):
+                    return event
+        return None
 
     def _watch(self, solver: subprocess.Popen[bytes], timeout: float | None) -> dict[str, Any]:
         deadline = self._time() + (timeout or math.inf)
@@ -188,26 +220,6 @@ class Supervisor:
             with suppress(OSError):
                 os.utime(RECORD)
 
-    def _end_group(self, solver: subprocess.Popen[bytes]) -> None:
-        """End the solver and whatever it has started. All get time to return a licence."""
-        if sys.platform == "win32":
-            if solver.poll() is None:
-                kill = ["taskkill", "/T", "/F", "/PID", str(solver.pid)]
-                subprocess.run(kill, capture_output=True)
-        else:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(solver.pid, signal.SIGTERM)
-                deadline = time.monotonic() + self._grace
-                while time.monotonic() < deadline:
-                    if solver.poll() is not None:
-                        os.killpg(solver.pid, 0)  # raises once the group is empty
-                        if _only_zombies(solver.pid):
-                            break
-                    self._show_life()
-                    time.sleep(_POLL / 2)
-                os.killpg(solver.pid, signal.SIGKILL)
-        solver.wait()
-
 
 def identity(pid: int) -> dict[str, Any]:
     """What tells a process that has just started from a later one with the same id."""
@@ -216,23 +228,12 @@ def identity(pid: int) -> dict[str, Any]:
 
 def birth(pid: int) -> str | None:
     """On Linux, the boot and the tick at which the process began. No clock step moves these."""
+    if sys.platform != "linux":
+        return None
     with suppress(OSError, IndexError):
-        return f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()} {_status(pid)[19]}"
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {process_status(pid)[19]}"
     return None
-
-
-def _status(pid: int | str) -> list[str]:
-    """The fields of /proc/PID/stat from the state on, or none."""
-    try:
-        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].decode().split()
-    except OSError:
-        return []
-
-
-def _only_zombies(group: int) -> bool:
-    """In a container, nobody may be there to reap them."""
-    processes = (_status(path.name) for path in Path("/proc").glob("[0-9]*"))
-    return {fields[0] for fields in processes if fields[2:3] == [str(group)]} == {"Z"}
 
 
 def stamp(path: Path) -> list[int]:
@@ -304,7 +305,7 @@ def _claim(job: str) -> bool:
         return True
     except FileExistsError:
         first, ending = read_whole(Path(START)), read_whole(Path(ENDING))
-    if first.get("job") != job or ending.get("clean"):
+    if not job or first.get("job") != job or ending.get("clean"):
         return False
     # The queue has started this job again. Nothing of its first start may pass for a result.
     before, now = first["contents"], _contents()
@@ -352,6 +353,11 @@ def write_whole(path: Path, data: dict[str, Any], durable: bool = False) -> None
         if durable:
             file.flush()
             os.fsync(file.fileno())
+    for _ in range(_REPLACE_TRIES * (sys.platform == "win32")):  # where a reader holds it up
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(_POLL / 5)
     partial.replace(path)
 
 
@@ -360,10 +366,15 @@ def main(job: str | None = None) -> None:
     text = sys.stdin.read() if job is None else Path(ORDERS).read_text()
     if text and (job is None or _claim(job)):
         orders = json.loads(text)
-        ending = Supervisor(**orders["watch"], is_batch=job is not None).run(orders["stages"])
+        place = {"job": job, "queue": orders.get("queue", {}), "parent": orders.get("parent", 0)}
+        ending = Supervisor(**orders["watch"], **place).run(orders["stages"])
         _flush_folder()
         # Another host may see the ending before it sees the files, or all of them.
-        sizes = {name: _size(name) for name in orders["outputs"] if Path(name).is_file()}
+        names = [*orders["outputs"]]
+        for number, checkpoint in enumerate(checkpoints(Path())):
+            folder = checkpoint_folder(Path(), number)
+            names += [str(folder / name) for name in (CHECKPOINT, *checkpoint["kept"])]
+        sizes = {name: _size(name) for name in names if Path(name).is_file()}
         write_whole(Path(ENDING), ending | {"sizes": sizes})
 
 

@@ -1,5 +1,7 @@
 """From the folder of an attempt that has ended to its answer, or to what the machinery did."""
 
+import os
+import re
 import signal
 from collections.abc import Iterable
 from contextlib import suppress
@@ -19,8 +21,20 @@ from emo.simulators._steps import CommandSteps, Stage
 from emo.simulators._supervisor import HALT, STDERR, STDOUT
 
 _MOST_SHOWN = 6  # outputs
-_KILLED = (-9, -15, 137, 143)  # by SIGKILL or SIGTERM, as Python and as a shell report them
-_NOT_FOUND = 127  # from a shell that lacks a command, or a loader that lacks a library
+# By SIGKILL or SIGTERM, as Python and as a shell report them; by Windows' Ctrl-C or shutdown.
+_KILLED = (-9, -15, 137, 143, 0xC000013A, 0x40010004)
+# From a shell that lacks a command, or a loader that lacks a library or finds the wrong one.
+_NOT_FOUND = (127, 9009, 0xC0000135, 0xC0000139, 0xC000007B)
+_WINDOWS_STATUS = 2**30  # such codes and greater ones are known by their hexadecimal digits
+# What srun says when it has not started the solver.
+_UNLAUNCHED = re.compile(r"error: execve\(\): (.*): (?:No such file|Permission denied|Exec format)")
+_MISLAUNCHED = re.compile(r"^srun: (unrecognized option|invalid option|error: Invalid ).*", re.M)
+_NO_STEP = re.compile(
+    r"^srun: error: (Unable to (confirm allocation|create (job )?step|allocate resources)"
+    r"|Task launch for .* failed|Application launch failed|Slurm job \d+ has expired).*",
+    re.M,
+)
+_ERRORS_END = 2**16  # bytes
 _BY_THE_CLUSTER = ("cancelled", "pre-empted", "lost with its node")
 
 
@@ -126,13 +140,34 @@ class Verdict:
                 if self._steps.has_fixed_program(self._places[len(self._codes)][0], variables):
                     return Missing(reason, answer=answer)
             case {"kind": "exit", "code": code} if reason.startswith("exit code"):
+                if loss := self._launch_failure(answer, variables):
+                    return loss
                 if code in _KILLED:
                     return Died(reason, answer=answer)
-                if code == _NOT_FOUND or "ModuleNotFoundError: No module named" in reason:
+                if code in _NOT_FOUND or "ModuleNotFoundError: No module named" in reason:
                     return Missing(reason, answer=answer)
         return (
             None if "kind" in self._ending else Died(reason.removeprefix("crash: "), answer=answer)
         )
+
+    def _launch_failure(self, answer: Answer, variables: Iterable[str]) -> Stopped | None:
+        """srun ends with codes that any solver may have, so only its words tell."""
+        index, errors = len(self._codes) - 1, ""
+        with suppress(OSError), (self._attempt.folder / STDERR).open("rb") as file:
+            start = self._ending.get("offsets", {}).get(STDERR, 0)
+            file.seek(max(start, file.seek(0, os.SEEK_END) - _ERRORS_END))
+            errors = file.read().decode(errors="replace")
+        if match := _NO_STEP.search(errors):
+            return Stopped(self._reason(match[0], []))
+        if match := _UNLAUNCHED.search(errors):
+            for place, word in enumerate(self._commands[index]):
+                is_named = match[1] == word or match[1].endswith(f"/{word}")
+                step = self._places[index][0]
+                if is_named and not self._steps.has_fixed_program(step, variables, place):
+                    return None
+        if match := match or _MISLAUNCHED.search(errors):
+            return Missing(self._reason(f"could not start: {match[0]}", []), answer=answer)
+        return None
 
     def _clean(self, found: ParsedOutputs) -> Answer:
         needed = self._job.outputs
@@ -246,6 +281,8 @@ class Verdict:
 
 
 def _signal_name(code: int) -> str:
+    if code >= _WINDOWS_STATUS:
+        return f" (0x{code:08X})"
     with suppress(ValueError):
         return f" ({signal.strsignal(-code)})" if code < 0 else ""
     return ""

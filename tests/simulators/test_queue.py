@@ -31,6 +31,9 @@ LIMIT = (
     "sbatch: error: Batch job submission failed: Job violates accounting/QOS policy "
     "(job submit limit, user's size and/or time limits)"
 )
+OWN = (
+    '{ system = "commands", submit = ["false", "{script}"], status = ["true"], cancel = ["true"] }'
+)
 
 
 @pytest.fixture
@@ -42,6 +45,7 @@ def queue(tmp_path, monkeypatch):
         stand_in("sbatch", tmp_path, monkeypatch, before + SBATCH + sbatch)
         stand_in("squeue", tmp_path, monkeypatch, f"{squeue}\ncat jobs/* 2> /dev/null; true")
         stand_in("scancel", tmp_path, monkeypatch, "true")
+        stand_in("scontrol", tmp_path, monkeypatch, "false")
         keys = f'queue = {{ system = "slurm", poll = 0.1, latency = {latency} }}'
         return write_study(tmp_path, solver, 1, f'{keys}\n[strategy]\nkind = "space-filling"')
 
@@ -68,6 +72,8 @@ def failing(times, message):
     [
         f"sbatch: error: QOSMaxSubmitJobPerUserLimit\n{LIMIT}",
         f"sbatch: error: AssocGrpSubmitJobsLimit\n{LIMIT}",
+        f"sbatch: error: MaxSubmitJobsPerAccount\n{LIMIT}",
+        "sbatch: error: Batch job submission failed: Rate limit exceeded. Retry momentarily",
         "sbatch: error: Batch job submission failed: Resource temporarily unavailable",
         "sbatch: error: Batch job submission failed: Unable to contact slurm controller",
     ],
@@ -82,11 +88,14 @@ def test_a_full_queue_is_waited_for(queue, cli, message):
     )
 
 
-def test_a_limit_that_no_wait_will_lift_stops_the_run(queue, cli):
-    file = queue(before=failing(99, f"sbatch: error: QOSMaxWallDurationPerJobLimit\n{LIMIT}"))
+@pytest.mark.parametrize(
+    "limit", ["QOSMaxWallDurationPerJobLimit", "MaxCpuPerAccount", "MaxGRESPerAccount"]
+)
+def test_a_limit_that_no_wait_will_lift_stops_the_run(queue, cli, limit):
+    file = queue(before=failing(99, f"sbatch: error: {limit}\n{LIMIT}"))
     result = cli("run", file)
     assert (result.code, trial(file).state) == (1, "pending")
-    assert "QOSMaxWallDurationPerJobLimit" in result.err
+    assert limit in result.err
 
 
 def test_a_full_queue_obeys_the_time_limit(queue, cli):
@@ -143,7 +152,7 @@ def test_running_out_of_memory_is_the_points_own(queue, cli, ending):
     assert (trial(file).reason.split(":")[0], submitted(file)) == ("out of memory", 1)
 
 
-@pytest.mark.parametrize("state", ["PREEMPTED", "NODE_FAIL", "CANCELLED"])
+@pytest.mark.parametrize("state", ["PREEMPTED", "NODE_FAIL", "CANCELLED", "REVOKED"])
 def test_the_cluster_is_blamed_even_if_the_solver_noticed_first(queue, cli, state):
     file = queue(f"job; state {state}; echo $id", solver="sys.exit('MPI has lost a rank')")
     result = cli("run", file)
@@ -151,11 +160,23 @@ def test_the_cluster_is_blamed_even_if_the_solver_noticed_first(queue, cli, stat
     assert "lost 5 times" in result.err
 
 
-def test_a_last_iterate_after_pre_emption_is_no_result(queue, cli):
-    words = "slurmstepd: error: *** STEP 1.0 ON n1 CANCELLED AT 12:00 DUE TO PREEMPTION ***"
-    solver = f"if os.environ['SLURM_JOB_ID'] == '1': print({words!r}, file=sys.stderr)"
-    cli("run", file := queue(solver=solver))
-    assert (trial(file).state, trial(file).origin["job"]) == ("done", "2")
+@pytest.mark.parametrize(
+    ("cause", "scontrol", "job"),
+    [
+        (" DUE TO PREEMPTION", "true", "2"),
+        ("", "false", "2"),
+        ("", "echo ' PreemptTime=None'", "1"),
+    ],
+    ids=["Slurm names the cause", "Slurm cannot be asked", "a script cancelled its own step"],
+)
+def test_a_last_iterate_after_pre_emption_is_no_result(
+    queue, cli, monkeypatch, cause, scontrol, job
+):
+    words = f"slurmstepd: error: *** STEP 1.0 ON n1 CANCELLED AT 12:00{cause} ***"
+    file = queue(solver=f"if os.environ['SLURM_JOB_ID'] == '1': print({words!r}, file=sys.stderr)")
+    stand_in("scontrol", file.parent, monkeypatch, scontrol)
+    cli("run", file)
+    assert (trial(file).state, trial(file).origin["job"]) == ("done", job)
 
 
 def test_set_up_lines_are_utf_8_in_any_locale(queue):
@@ -199,11 +220,12 @@ def test_a_result_that_was_never_written_fails_once_the_latency_is_over(queue, c
     assert trial(file).reason.startswith("unreadable result")
 
 
-def test_a_job_is_collected_after_the_queue_was_taken_out(queue, cli):
+@pytest.mark.parametrize("now", ["# queue =", f"queue = {OWN} #"], ids=["none", "another"])
+def test_a_job_is_collected_after_the_queue_was_changed(queue, cli, now):
     file = queue("job &> /dev/null & echo $id", solver=LOG + HOLD)
     cli("run", file, "--once")
     wait_for(lambda: started(file.parent))
-    file.write_text(file.read_text().replace("queue =", "# queue ="))
+    file.write_text(file.read_text().replace("queue =", now))
     threading.Timer(1, (file.parent / "go").touch).start()
     assert (cli("run", file).code, trial(file).origin["job"]) == (0, "1")
 

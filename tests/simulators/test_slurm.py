@@ -1,4 +1,4 @@
-"""A real Slurm, which `make test-slurm` starts for these tests alone."""
+"""What is Slurm's own, on a real one that `make test-slurm` starts."""
 
 import os
 import shutil
@@ -11,8 +11,11 @@ import pytest
 
 import emo
 from tests import manual
+from tests.simulators import test_stages as stages
+from tests.simulators.queues import PATIENCE, assert_whole, finish, only_on, study_file, trials
 from tests.support import (
     HOLD,
+    LAST_ITERATE,
     LOG,
     ROOT,
     alive,
@@ -21,17 +24,11 @@ from tests.support import (
     running,
     stand_in,
     started,
-    two_bowls,
     wait_for,
-    write_study,
 )
 
 HOME = os.environ.get("EMO_TEST_SLURM")
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not HOME, reason="needs its own Slurm: run `make test-slurm`"),
-]
-PATIENCE = 240  # seconds
+pytestmark = only_on("slurm")
 
 
 def slurm(*command):
@@ -42,34 +39,18 @@ def jobs(states="pending,running,completing"):
     return slurm("squeue", "--noheader", "--format=%i", f"--states={states}").split()
 
 
-def study_file(folder, solver=LOG, budget=2, options=(), simulator="", more=""):
-    queue = f'queue = {{ system = "slurm", options = {list(options)!r}{more} }}'
-    file = write_study(folder, solver, budget, f"workers = 2\n{queue}\n{simulator}")
-    file.write_text(f'{file.read_text()}[strategy]\nkind = "space-filling"\n')
-    return file
-
-
 def wrap(command, folder, monkeypatch, script):
     """Put a shell script before one of Slurm's commands, which it calls as `real`."""
     stand_in(command, folder, monkeypatch, f'real() {{ {shutil.which(command)} "$@"; }}\n{script}')
 
 
-def trials(folder):
-    return emo.Study.open(folder / "study.emo").trials
+def under_srun(file):
+    file.write_text(file.read_text().replace('command = ["', 'command = ["srun", "'))
+    return file
 
 
-def assert_whole(folder, starts):
-    """Every trial is done with its own values, after solvers started for just these trials."""
-    assert sorted(trial for trial, _ in started(folder)) == starts
-    assert [(t.id, t.state) for t in trials(folder)] == [(i, "done") for i in sorted(set(starts))]
-    assert all(t.y == pytest.approx(two_bowls(t.x)) for t in trials(folder))
-
-
-def finish(process, folder):
-    (folder / "go").touch()
-    errors = process.communicate(timeout=PATIENCE)[1]
-    assert process.returncode == 0, errors
-    return errors
+def pre_empt():
+    slurm("sbatch", "--partition=urgent", "--cpus-per-task=32", "--output=/dev/null", "--wrap=true")
 
 
 @pytest.fixture(autouse=True)
@@ -88,7 +69,7 @@ def test_a_normal_run_makes_one_job_for_each_trial_and_few_status_calls(tmp_path
     solver = (
         LOG + "time.sleep(3); values['seen'] = os.environ['SLURM_CPUS_PER_TASK'] + os.environ['A']"
     )
-    file = study_file(tmp_path, solver, 8, options, more=', setup = ["export A=b"]')
+    file = study_file(tmp_path, solver, 8, options, setup=["export A=b"])
     begun = time.monotonic()
     assert cli("run", file, "--workers", 8).code == 0
     assert (tmp_path / "calls").read_text().count("\n") <= (time.monotonic() - begun) / 2 + 5
@@ -101,9 +82,8 @@ def test_a_normal_run_makes_one_job_for_each_trial_and_few_status_calls(tmp_path
     assert ids == sorted(path.stem for path in tmp_path.glob("*.out"))
 
 
-@pytest.mark.parametrize("name", ["a b 'c' \"d\" $HOME `e` 100%j ü", "back\\slash %j"])
-def test_paths_and_values_stay_text(tmp_path, name):
-    (here := tmp_path / name).mkdir()
+def test_a_backslash_in_a_path_and_a_directive_in_a_value_stay_text(tmp_path):
+    (here := tmp_path / "back\\slash %j").mkdir()
     text = "$(touch x) `y` 'a' \"b\" %j\n#SBATCH --hold"
     code = "import json, sys; json.dump(dict(f=1, got=sys.argv[1]), open('results.json', 'w'))"
     queue = {"system": "slurm", "setup": 'echo "$EMO_HERE" >&2'}
@@ -127,16 +107,6 @@ def test_check_tries_one_job(tmp_path, cli):
     result = cli("check", study_file(tmp_path))
     assert (result.code, len(started(tmp_path))) == (0, 1)
     assert "batch job" in result.err
-
-
-def test_a_time_out_and_an_exit_code_are_the_points_own(tmp_path, cli):
-    solver = LOG + "time.sleep(600) if trial == 0 else sys.exit(3)"
-    cli("run", study_file(tmp_path, solver, simulator='timeout = "5s"'))
-    assert [t.reason.split("\n")[0] for t in trials(tmp_path)] == [
-        "time-out: still running after 5 s",
-        "exit code 3",
-    ]
-    assert len(started(tmp_path)) == 2
 
 
 def test_slurms_wall_time_is_the_points_own_even_once_slurm_has_forgotten(
@@ -184,14 +154,11 @@ def test_ctrl_c_cancels_running_and_queued_jobs_and_gives_the_grace(tmp_path, cl
     assert_whole(tmp_path, [0, 0, 1])
 
 
-@pytest.mark.parametrize(
-    ("number", "flags"), [(signal.SIGKILL, []), (signal.SIGINT, ["--leave-running"])]
-)
-def test_jobs_outlive_the_run_and_the_next_one_takes_them_up(tmp_path, cli, number, flags):
+def test_jobs_that_are_left_running_are_taken_up_by_the_next_run(tmp_path, cli):
     file = study_file(tmp_path, LOG + HOLD, budget=3)
-    with running(file, "run", *flags) as process:
+    with running(file, "run", "--leave-running") as process:
         wait_for(lambda: len(started(tmp_path)) == 2)
-        process.send_signal(number)
+        process.send_signal(signal.SIGINT)
         process.wait(PATIENCE)
     shown = {row["item"]: row["value"] for row in rows(cli("status", tmp_path / "study.emo").out)}
     assert {shown["trial 0"], shown["trial 1"]} == {f"job {job} running" for job in jobs()}
@@ -217,14 +184,73 @@ def test_a_kill_while_submitting_doubles_no_job(tmp_path, cli, monkeypatch, scri
 
 
 def test_a_cancelled_job_is_repeated_although_its_solver_wrote_a_result(tmp_path):
-    last_iterate = "lambda *_: (json.dump(dict(f=9, g=9), open(sys.argv[2], 'w')), sys.exit())"
-    solver = f"import signal; signal.signal(15, {last_iterate})\n{LOG}{HOLD}"
+    solver = LAST_ITERATE + LOG + HOLD
     with running(study_file(tmp_path, solver, options=["--cpus-per-task=32"])) as process:
         wait_for(lambda: started(tmp_path) and len(jobs()) == 2)
         slurm("scancel", *jobs("pending"), *jobs("running"))
         wait_for(lambda: len(started(tmp_path)) == 2)
         assert "was cancelled" in finish(process, tmp_path)
     assert_whole(tmp_path, [0, 0, 1])
+
+
+def test_the_last_iterate_of_a_solver_pre_empted_with_a_grace_time_is_no_result(tmp_path):
+    file = under_srun(study_file(tmp_path, LAST_ITERATE + LOG + HOLD, 1, ["--partition=spare"]))
+    with running(file) as process:
+        wait_for(lambda: started(tmp_path))
+        pre_empt()
+        wait_for(lambda: not alive(started(tmp_path)[0][1]))
+        assert "was pre-empted" in finish(process, tmp_path)
+    assert '"f": 9' in (tmp_path / "study.runs/0000-1/results.json").read_text()
+    assert_whole(tmp_path, [0, 0])
+
+
+def test_a_stage_that_was_pre_empted_is_repeated_and_no_other(tmp_path):
+    code = (
+        "import signal; signal.signal(15, lambda *_: (print('f = 9'), sys.exit()))\n"
+        "if not (here / 'ready').exists(): (here / 'ready').touch(); time.sleep(600)\n"
+        "print('f =', a)"
+    )
+    modal = stages.step("modal", code)
+    modal["command"] = ["sh", "-c", 'srun "$@" 2> /dev/null', "sh", *modal["command"]]
+    queue = {"system": "slurm", "options": ["--partition=spare"]}
+    program = stages.program_of(tmp_path, stages.MESH, modal, stages.STATIC, queue=queue)
+    (study := stages.study_of(tmp_path, 0.75)).run(program, budget=1, once=True)
+    wait_for((tmp_path / "ready").exists)
+    pre_empt()
+    with pytest.warns(UserWarning, match="was pre-empted"):
+        study.run(program, budget=1)
+    assert study.trials[0].values["f"] == 0.75
+    assert stages.called(tmp_path, 0) == ["mesh", "modal", "modal", *stages.CASES]
+
+
+@pytest.mark.parametrize("heeds", [True, False])
+def test_a_solver_under_srun_gets_its_signal_and_its_grace(tmp_path, cli, heeds):
+    tidy = f"lambda *_: (time.sleep(1), (here / 'returned').touch(), {heeds} and sys.exit())"
+    solver = f"import signal; signal.signal(15, {tidy})\n{LOG}{HOLD}"
+    cli("run", under_srun(study_file(tmp_path, solver, 1, simulator="timeout = 5\ngrace = 4")))
+    assert trials(tmp_path)[0].reason.startswith("time-out: still running")
+    assert ((tmp_path / "returned").exists(), alive(started(tmp_path)[0][1])) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (["srun", "absent", "{x}"], r"(?s)lost 3 times.*execve\(\): absent"),
+        (["env", "SLURM_JOB_ID=999999", "srun", "true"], "(?s)lost 5 times.*Unable to confirm"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Trial . was lost")
+def test_a_solver_that_srun_does_not_start_blames_no_point(tmp_path, command, message):
+    program = emo.Program(command, here=tmp_path, queue={"system": "slurm", "poll": 0.5})
+    with pytest.raises(emo.SimulatorError, match=message):
+        (study := emo.Study({"x": (0, 1)}, ["f"])).run(program, 1)
+    assert study.trials[0].state == "pending"
+
+
+def test_a_solver_that_the_point_chooses_and_srun_lacks_is_the_points_own(tmp_path):
+    program = emo.Program(["srun", "absent-{x}"], here=tmp_path, queue="slurm")
+    (study := emo.Study({"x": (0, 1)}, ["f"])).run(program, 1)
+    assert study.trials[0].reason.startswith("exit code 2")
 
 
 def test_a_job_whose_node_goes_down_is_repeated(tmp_path):
@@ -279,23 +305,6 @@ def test_a_restart_of_the_controller_ends_no_job(tmp_path, cli):
             subprocess.run(["slurmctld"], check=True)
         finish(process, tmp_path)
     assert_whole(tmp_path, [0, 1, 2])
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"options": ["--partition=none"]}, "invalid partition"),
-        ({"more": ', setup = ["modul load solver", "true"]'}, "modul: command not found"),
-    ],
-)
-def test_a_wrong_set_up_stops_the_run_with_its_message_and_blames_no_point(
-    tmp_path, cli, keys, message
-):
-    result = cli("run", study_file(tmp_path, budget=1, **keys))
-    assert (result.code, [t.state for t in trials(tmp_path)]) == (1, ["pending"])
-    assert message in result.err
-    assert cli("run", study_file(tmp_path, budget=1)).code == 0
-    assert_whole(tmp_path, [0])
 
 
 def test_the_time_limit_takes_back_a_job_that_has_not_started(tmp_path, cli):

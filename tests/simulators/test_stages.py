@@ -1,10 +1,9 @@
 """A program's steps as stages: cases, optional steps, stopping, and going on after a kill."""
 
-import os
-import signal
-import sys
 from collections import Counter
+from contextlib import suppress
 
+import psutil
 import pytest
 
 import emo
@@ -17,7 +16,7 @@ CASES = ["down", "side", "twist"]
 SOLVER = """import json, os, pathlib, sys, time
 here, trial, name, a = pathlib.Path(sys.argv[1]), sys.argv[2], sys.argv[3], float(sys.argv[4])
 stress = dict(down=2, side=3, twist=9 - 8 * a).get(name)
-with open(here / "calls", "a") as log: print(trial, name, os.getpid(), os.getppid(), file=log)
+with open(here / "calls", "a") as log: print(trial, name, os.getpid(), file=log)
 exec(sys.argv[5])
 """
 
@@ -172,7 +171,6 @@ def test_each_step_may_write_the_results_file_anew(tmp_path):
     assert study.trials[0].values == {"f": 0.5, "stress": 0.5}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends signals")
 @pytest.mark.parametrize("victims", ["emo", "all"])
 def test_a_kill_loses_no_stage_and_repeats_none(tmp_path, cli, victims):
     hold = "open('mesh', 'a').write('spoilt' * (not (here / 'go').exists()) * (name == 'side'))\n"
@@ -191,8 +189,10 @@ def test_a_kill_loses_no_stage_and_repeats_none(tmp_path, cli, victims):
         wait_for(lambda: "side" in called(tmp_path, 0))
         process.kill()
     assert emo.Study.open(tmp_path / "study.emo").trials[0].values == {"stress": {"down": 2}}
-    for pid in calls(tmp_path)[-1][:1:-1] if victims == "all" else ():
-        os.kill(int(pid), signal.SIGKILL)
+    solver = psutil.Process(int(calls(tmp_path)[-1][2]))
+    for victim in (solver.parent(), solver) if victims == "all" else ():
+        with suppress(psutil.NoSuchProcess):  # on Windows, a solver dies with its supervisor
+            victim.kill()
     (tmp_path / "go").touch()
     assert cli("run", file).code == 0
     (trial,) = emo.Study.open(tmp_path / "study.emo").trials
