@@ -5,6 +5,7 @@ conditional variable. Its condition is on a category or an integer if one explai
 otherwise on a flag of its own, as for a parameter that was added or dropped on the way.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
@@ -31,10 +32,13 @@ class SearchSpace:
             telling = [trial for trial in trials if len(trial.params) == most]
         names = sorted({name for trial in telling for name in trial.params})
         self._aliases = {name: f"x{i}" for i, name in enumerate(names)}
-        self.distributions = {
-            name: _present([t.distributions[name] for t in telling if name in t.params][-_RECENT:])
+        recent = {
+            name: [t.distributions[name] for t in telling if name in t.params][-_RECENT:]
             for name in names
         }
+        self.distributions = {name: _present(each) for name, each in recent.items()}
+        self._moving = {name for name, each in recent.items() if len(set(each)) > 1}
+        self._first = {n: min(t.number for t in telling if n in t.params) for n in names}
         self.variables: dict[str, Variable] = {}
         self.held: Params = {}  # the flags, as the next trial will have them
         self._flags: dict[str, str] = {}  # by a parameter that has it
@@ -70,6 +74,25 @@ class SearchSpace:
         """The inverse of `encoded`."""
         return {name: params[alias] for name, alias in self._aliases.items() if alias in params}
 
+    def leads_to(self, values: Stored, trial: FrozenTrial) -> bool:
+        """Whether these other values would become that trial again.
+
+        The objective would ask for the same parameters in the same ranges, and for no others.
+        """
+        told = self.stored(trial.params)
+        if not told or told.keys() != trial.params.keys() or not told.keys() <= values.keys():
+            return False
+        if any(self._first[name] > trial.number for name in values.keys() - told.keys()):
+            return False  # that parameter may have been added since
+        for i, (name, distribution) in enumerate(trial.distributions.items()):
+            value = values[name]
+            # The first parameter's range depends on no other, so it was edited.
+            if i and name in self._moving and not isinstance(distribution, CategoricalDistribution):
+                value = nearest_in(distribution, value)
+            if not math.isclose(value, told[name]):
+                return False
+        return not is_same(values, told)
+
     def _condition(self, name: str, rows: list[Stored]) -> str | None:
         """Categories come first. One that was never tried counts as having the parameter."""
         parents = [parent for parent, each in self.distributions.items() if _is_whole(each)]
@@ -93,6 +116,11 @@ class SearchSpace:
         was_dropped = list(has) == sorted(has, reverse=True)
         self.variables[flag], self.held[flag] = Choice([0, 1]), int(not was_dropped)
         return f"{flag} == 1"
+
+
+def is_same(first: Stored, second: Stored) -> bool:
+    """But for rounding."""
+    return first.keys() == second.keys() and all(math.isclose(first[n], second[n]) for n in first)
 
 
 def nearest_in(distribution: Any, value: float) -> float:

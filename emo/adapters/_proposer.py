@@ -31,15 +31,15 @@ class Proposer:
     def question(self, **arguments: Any) -> Question:
         """From the arguments of `Study`. The later proposals answer it."""
         if arguments != self._arguments:
-            self._arguments, self._definition, self._state, self._models = (
-                arguments,
-                None,
-                None,
-                None,
-            )
+            self._arguments, self._definition = arguments, None
+            self.forget()
         if self._definition is None:
             self._definition = Definition(**arguments, strategy=self._strategy, seed=self.seed)
         return self._definition.question
+
+    def forget(self) -> None:
+        """Drop what the strategy and the models have learnt from the facts so far."""
+        self._state = self._models = None
 
     def propose(
         self, facts: Sequence[Fact], count: int, fixed: Params | None = None

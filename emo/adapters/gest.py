@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from itertools import starmap
 from typing import Any
 
@@ -50,6 +51,8 @@ class Generator(generator.Generator):  # type: ignore[misc]
     0.0
     """
 
+    _data: tuple[dict[str, Any], ...] = ()  # which a generator pickled by an earlier release lacks
+
     def __init__(
         self,
         vocs: Any,
@@ -83,15 +86,37 @@ class Generator(generator.Generator):  # type: ignore[misc]
         question, facts = self._question(self.vocs), []
         if isinstance(results, Mapping):
             raise InputError("ingest takes a list of results. Put a single one in a list.")
-        for index, result in enumerate(results):
+        for index, result in enumerate(results := list(results)):
             with about(f"Result {index}"):
                 facts.append(_fact(question, result))
         self._finished += facts
+        names = [*question.space.variables, *question.needed, "xopt_error"]
+        self._data += tuple({n: result[n] for n in names if n in result} for result in results)
         if facts and self._pending:  # a framework may have kept a point in single precision
             space = question.space
             back, out = (space.locate(p, {}).block for p in ([p for p, _ in facts], self._pending))
             waiting = space.domain.unseen(out, back)
             self._pending = [p for p, waits in zip(self._pending, waiting, strict=True) if waits]
+
+    def add_data(self, table: Any) -> None:
+        """Take in the rows of a DataFrame. Xopt calls this for the data that it starts with."""
+        self.ingest(table.to_dict(orient="records"))
+
+    @property
+    def data(self) -> Any:
+        """The results so far, as a DataFrame. Xopt sets this when it resets or removes data."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self._data))
+
+    @data.setter
+    def data(self, table: Any) -> None:
+        fresh = copy(self)  # so that a bad row changes nothing
+        fresh._finished, fresh._data = [], ()
+        if table is not None:
+            fresh.add_data(table)
+        self._finished, self._data, self._pending = fresh._finished, fresh._data, fresh._pending
+        self._proposer.forget()
 
     def _validate_vocs(self, vocs: Any) -> None:
         self._question(vocs)

@@ -19,16 +19,17 @@ with needs_extra("optuna", "emo.adapters.optuna"):
     if not hasattr(FrozenTrial, "constraints"):
         raise ImportError("This Optuna is too old.")
 
-from emo.adapters._optuna_space import SearchSpace, nearest_in
+from emo.adapters._optuna_space import SearchSpace, Stored, is_same, nearest_in
 from emo.adapters._proposer import Fact, Proposer
 from emo.errors import Exhausted, InputError
-from emo.question import PENDING, Question, as_outcome, failure
+from emo.question import PENDING, Outcome, Question, as_outcome, failure
 from emo.strategy import Strategy
 
 __all__ = ["Sampler"]
 
 _PROPOSAL = "emo:proposal"  # a trial's attribute, by which other workers know of it at once
 _MOST_AWAITED = 8  # other workers, whose points are foreseen
+_MOST_PROPOSALS, _MOST_DRAWS = 4, 200  # for one trial, while each would repeat an earlier one
 
 
 class Sampler(BaseSampler):
@@ -84,7 +85,7 @@ class Sampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         """Optuna calls this for the parameters that are proposed together."""
-        return SearchSpace(study.get_trials(deepcopy=False)).distributions
+        return SearchSpace(_trials(study)).distributions
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -93,15 +94,25 @@ class Sampler(BaseSampler):
         if not search_space:
             return {}
         with self._lock:
-            others = [t for t in study.get_trials(deepcopy=False) if t.number != trial.number]
+            others = [t for t in _trials(study) if t.number != trial.number]
             space = SearchSpace(others)
+            # A sampler around this one, such as PartialFixedSampler, keeps some for itself.
+            given = {
+                name: study.sampler.sample_independent(study, trial, name, distribution)
+                for name, distribution in space.distributions.items()
+                if name not in search_space
+            }
+            given = space.stored(given | trial.system_attrs.get("fixed_params", {}))
             try:
-                values = self._proposed(study, trial, space, others) if space.variables else {}
+                values = (
+                    self._proposed(study, trial, space, others, given) if space.variables else {}
+                )
             except Exhausted:  # Optuna goes on all the same, and repeats points at random
                 return {}
-            values = {name: value for name, value in values.items() if name in search_space}
             study._storage.set_trial_system_attr(trial._trial_id, _PROPOSAL, values)
-        return {name: search_space[name].to_external_repr(v) for name, v in values.items()}
+        return {
+            n: search_space[n].to_external_repr(v) for n, v in values.items() if n in search_space
+        }
 
     def sample_independent(
         self,
@@ -129,8 +140,13 @@ class Sampler(BaseSampler):
         self._random.reseed_rng()
 
     def _proposed(
-        self, study: Study, trial: FrozenTrial, space: SearchSpace, others: list[FrozenTrial]
-    ) -> dict[str, float]:
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        space: SearchSpace,
+        others: list[FrozenTrial],
+        given: Stored,
+    ) -> Stored:
         """In the form in which Optuna stores values."""
         goals = ["max" if way == StudyDirection.MAXIMIZE else "min" for way in study.directions]
         unset = _when_unset([t.constraints for t in others if t.state == TrialState.COMPLETE])
@@ -148,10 +164,29 @@ class Sampler(BaseSampler):
         awaited = sum(_awaits_proposal(t) for t in others if t.number < trial.number)
         fixed = space.held
         with suppress(InputError):  # Optuna takes a queued value even from outside its range
-            given = space.encoded(space.stored(trial.system_attrs.get("fixed_params", {})))
-            fixed = question.space.holding(fixed | given).held if given else fixed
-        points = self._proposer.propose(facts, 1 + min(awaited, _MOST_AWAITED), fixed)
-        return space.decoded(points[-1])
+            fixed = question.space.holding(fixed | space.encoded(given)).held if given else fixed
+        ended = [t for t in others if t.state in (TrialState.COMPLETE, TrialState.PRUNED)]
+        for _ in range(_MOST_PROPOSALS):
+            point = self._proposer.propose(facts, 1 + min(awaited, _MOST_AWAITED), fixed)[-1]
+            values = space.decoded(point)
+            twin = next((t for t in ended if space.leads_to(values, t)), None)
+            if twin is None:
+                return values
+            facts.append((point, _outcome(twin, question, unset)))
+        for _ in range(_MOST_DRAWS):
+            draw = self._random.sample_independent
+            drawn = {n: draw(study, trial, n, each) for n, each in space.distributions.items()}
+            values = space.stored(drawn) | given
+            if not any(
+                space.leads_to(values, t) or is_same(values, space.stored(t.params)) for t in ended
+            ):
+                break
+        return values
+
+
+def _trials(study: Study) -> list[FrozenTrial]:
+    """All of them. Under HyperbandPruner the study itself shows only those of one bracket."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
 def _when_unset(constraints: list[dict[str, float]]) -> dict[str, float | None]:
@@ -173,24 +208,27 @@ def _facts(
 ) -> Iterator[Fact]:
     """None for a trial that has not come far enough to have a place.
 
-    A proposal that was moved into the trial's own ranges gets its result too, or it would come
-    again.
+    A proposal that was moved into the trial's own ranges, or of which the objective asked for only
+    a part, gets its result too, or it would come again.
     """
     told, attributes = space.stored(trial.params), trial.system_attrs
     proposed = attributes.get(_PROPOSAL, {}) | space.stored(attributes.get("fixed_params", {}))
-    if trial.state == TrialState.COMPLETE:
-        outcome = as_outcome(question, [*trial.values, *(unset | trial.constraints).values()])
-        places = [(told, outcome)]
-        moved = {n: v for n, v in proposed.items() if n in told and not math.isclose(v, told[n])}
-        if moved:
-            places.append((told | moved, outcome))
-    else:
-        outcome = failure(trial.state.name) if trial.state.is_finished() else PENDING
-        places = [(proposed | told, outcome)]
-    for values, outcome in places:
+    moved = {n: v for n, v in proposed.items() if n not in told or not math.isclose(v, told[n])}
+    places = [told, told | moved] if trial.state == TrialState.COMPLETE else [proposed | told]
+    outcome, last = _outcome(trial, question, unset), None
+    for values in places:
         params = question.space.without_inactive(space.encoded(values) | space.flags(values))
-        if all(n in params or question.space.is_inactive(n, params) for n in space.variables):
-            yield params, outcome
+        is_whole = all(
+            n in params or question.space.is_inactive(n, params) for n in space.variables
+        )
+        if is_whole and params != last:
+            yield (last := params), outcome
+
+
+def _outcome(trial: FrozenTrial, question: Question, unset: dict[str, float | None]) -> Outcome:
+    if trial.state == TrialState.COMPLETE:
+        return as_outcome(question, [*trial.values, *(unset | trial.constraints).values()])
+    return failure(trial.state.name) if trial.state.is_finished() else PENDING
 
 
 def _awaits_proposal(trial: FrozenTrial) -> bool:

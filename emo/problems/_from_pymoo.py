@@ -1,6 +1,7 @@
 """pymoo's problems as ours."""
 
 import math
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -11,13 +12,15 @@ from emo.errors import InputError
 from emo.problems._problem import Problem
 from emo.space import Choice, Integer, Params, Real, Variable
 
+_OF_PERMUTATIONS = {"TravelingSalesman", "FlowshopScheduling"}
+
 
 def from_pymoo(problem: Any, *, reference: Any = None, tolerance: float = 1e-4) -> Problem:
     """A pymoo problem, to run in a study or a benchmark.
 
     The objectives are called f1, f2, ..., the inequalities g1, g2, ... and the equalities h1, h2,
     ... Mixed variables keep their names, and others are called x1, x2, ... The true front is not
-    taken over, since pymoo downloads many of them.
+    taken over, since pymoo downloads many of them. Problems of permutations are refused.
 
     Parameters
     ----------
@@ -42,6 +45,7 @@ def from_pymoo(problem: Any, *, reference: Any = None, tolerance: float = 1e-4) 
         raise InputError(f"Give a pymoo problem, as from get_problem('bnh'); got {shown(problem)}.")
     with about(f"Problem {shown(problem.name())}"):
         simulator = _Simulator(problem)
+        _check_independent(problem, list(simulator.variables.values()))
     objectives, below, zero = simulator.outputs
     constraints = [f"{name} <= 0" for name in below]
     constraints += [f"abs({name}) <= {as_number('tolerance', tolerance)!r}" for name in zero]
@@ -97,6 +101,22 @@ class _Simulator:
             except InputError:  # objects, which no study could store
                 self._options[name] = options
         return Choice(range(len(options)), ordered=False)
+
+
+def _check_independent(problem: Any, variables: list[Variable]) -> None:
+    """pymoo leaves it to the operators to keep a permutation, so a problem does not declare one."""
+    if {kind.__name__ for kind in type(problem).__mro__} & _OF_PERMUTATIONS:
+        raise InputError(
+            "its points are permutations, and emo would repeat and leave out items. Give each item "
+            "a real variable, and sort the items by these in your own function."
+        )
+    count = len(variables)
+    if count > 2 and all(variable == Integer(0, count - 1) for variable in variables):
+        warnings.warn(
+            f"The {count} whole numbers from 0 to {count - 1} of {problem.name()} may stand for a "
+            "permutation. emo varies each on its own, so a value may come twice in a point.",
+            stacklevel=3,
+        )
 
 
 def _number(kind: Any, low: Any, high: Any) -> Variable:

@@ -1,4 +1,4 @@
-"""emo under Optuna and libEnsemble, and pymoo's problems under emo."""
+"""emo under Optuna, Xopt, libEnsemble and Optimas, and pymoo's problems under emo."""
 
 import copy
 import math
@@ -8,11 +8,14 @@ import sys
 
 import numpy as np
 import optuna
+import pandas as pd
 import pytest
 from gest_api.vocs import VOCS, ContinuousVariable
 from pymoo.core import variable
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.problems import get_problem
+from pymoo.problems.single.flowshop_scheduling import create_random_flowshop_problem
+from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
 
 import emo
 from emo.adapters._optuna_space import SearchSpace
@@ -130,8 +133,73 @@ def test_a_proposal_outside_a_moving_range_does_not_come_again():
         return (x - 0.3) ** 2 + (trial.suggest_float("z", 0, x) - 0.6) ** 2
 
     (study := new_study()).optimize(objective, n_trials=25)
-    assert len({tuple(trial.params.values()) for trial in study.trials}) >= 24
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 25
     assert study.best_value == pytest.approx(0.045, abs=1e-3)  # at x = z = 0.45
+
+
+def returns_early(trial):
+    x = trial.suggest_float("x", 0, 1)
+    return 1 - x if x > 0.5 else 0.6 + (trial.suggest_float("y", 0, 1) - x) ** 2
+
+
+def returns_early_at_times(trial):
+    x = trial.suggest_float("x", 0, 1)
+    return 1 if x > 0.6 else (x - 0.5) ** 2 + (trial.suggest_float("y", 0, 1) - 0.3) ** 2
+
+
+def best_at_a_moving_end(trial):
+    x = trial.suggest_float("x", 0.1, 1)
+    return trial.suggest_float("z", 1 - x, 1) - x
+
+
+def moving_integers(trial):
+    n = trial.suggest_int("n", 1, 12)
+    return (n - 4) ** 2 - trial.suggest_int("k", 0, n)
+
+
+@pytest.mark.parametrize(
+    ("objective", "best"),
+    [
+        (returns_early, 0),
+        (returns_early_at_times, 0),
+        (best_at_a_moving_end, -1),
+        (moving_integers, -4),
+    ],
+)
+def test_no_trial_repeats_an_earlier_one(objective, best):
+    (study := new_study()).optimize(objective, n_trials=25)
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 25
+    assert study.best_value == pytest.approx(best, abs=0.02)
+
+
+def test_all_of_hyperbands_brackets_reach_the_strategy():
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(9):
+            trial.report(value + 1 / (1 + step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    for strategy, count in ((spy := Spy(), 12), (QUICK, 25)):
+        pruner = optuna.pruners.HyperbandPruner(1, 9)
+        (study := new_study(strategy, pruner=pruner, study_name="a")).optimize(objective, count)
+    assert len(spy.seen.failed) == 11
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 25
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_the_search_suits_the_values_of_a_partial_fixed_sampler():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return (x - y) ** 2 + (y - 0.2) ** 2
+
+    (study := new_study()).optimize(objective, n_trials=10)
+    study.sampler = optuna.samplers.PartialFixedSampler({"y": 0.9}, study.sampler)
+    study.optimize(objective, n_trials=6)
+    later = study.trials[10:]
+    assert {trial.system_attrs["emo:proposal"]["y"] for trial in later} == {0.9}
+    assert min(trial.value for trial in later) == pytest.approx(0.49, abs=0.005)  # at x = 0.9
 
 
 def test_a_range_that_was_edited_twice_is_soon_searched_alone():
@@ -244,6 +312,30 @@ def test_the_generator_refuses_what_it_cannot_do(fields, said):
         Generator(vocs).suggest(3)
 
 
+def test_xopt_starts_from_data_and_may_remove_or_reset_it():
+    from xopt import Evaluator, Xopt
+
+    vocs = VOCS(variables={"x": [0, 1]}, objectives={"f": "MINIMIZE"})
+    run = Xopt(
+        generator=Generator(vocs, seed=0, strategy=Spy()),
+        evaluator=Evaluator(function=lambda point: {"f": point["x"]}),
+        data=pd.DataFrame({"x": [0.1, 0.5, 0.9], "f": [0.1, np.nan, 0.9]}),
+    )
+
+    def seen_in_a_step():
+        run.step()
+        return run.generator._proposer._strategy.seen.failed.tolist()
+
+    assert seen_in_a_step() == [False, True, False]
+    run.remove_data([0])
+    assert seen_in_a_step() == [True, False, False]
+    with pytest.raises(ValueError, match="lacks 'f'"):
+        run.generator.data = pd.DataFrame({"x": [0.3]})
+    assert run.generator.data["x"].tolist() == run.data["x"].tolist()
+    run.reset_data()
+    assert [seen_in_a_step(), seen_in_a_step()] == [[], [False]]
+
+
 ENSEMBLE = """
 from gest_api.vocs import VOCS
 from libensemble import Ensemble
@@ -270,8 +362,30 @@ if __name__ == "__main__":
 """
 
 
-def test_libensemble_runs_the_generator(tmp_path):
-    (tmp_path / "run.py").write_text(ENSEMBLE)
+EXPLORATION = """
+from gest_api.vocs import VOCS
+from optimas.evaluators import FunctionEvaluator
+from optimas.explorations import Exploration
+from optimas.generators import ExternalGenerator
+
+import emo
+
+def simulate(point, outputs):
+    outputs["f"] = (point["x"] - 0.3) ** 2 + (point["y"] - 0.6) ** 2
+
+if __name__ == "__main__":
+    vocs = VOCS(variables={"x": [0, 1], "y": [0, 1]}, objectives={"f": "MINIMIZE"})
+    generator = ExternalGenerator(ext_gen=emo.adapters.gest.Generator(vocs, seed=0), vocs=vocs)
+    evaluator = FunctionEvaluator(function=simulate)
+    exploration = Exploration(generator, evaluator, max_evals=14, sim_workers=1)
+    exploration.run()
+    print(exploration.history["f"].min())
+"""
+
+
+@pytest.mark.parametrize("script", [ENSEMBLE, EXPLORATION], ids=["libEnsemble", "Optimas"])
+def test_an_ensemble_runs_the_generator(tmp_path, script):
+    (tmp_path / "run.py").write_text(script)
     ran = subprocess.run(
         [sys.executable, "run.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )
@@ -323,6 +437,14 @@ def test_mixed_and_whole_variables_keep_their_kinds():
     assert emo.problems.from_pymoo(Whole(n_var=2, xl=0, xu=2, vtype=int))([2, 1]) == {"f1": 16}
     with pytest.raises(emo.InputError, match="no bounds"):
         emo.problems.from_pymoo(Whole(n_var=2))
+
+
+def test_a_problem_of_permutations_is_refused():
+    for problem in (create_random_tsp_problem(5), create_random_flowshop_problem(2, 4)):
+        with pytest.raises(emo.InputError, match="are permutations"):
+            emo.problems.from_pymoo(problem)
+    with pytest.warns(UserWarning, match="may stand for a permutation"):
+        emo.problems.from_pymoo(Whole(n_var=3, xl=0, xu=2, vtype=int))
 
 
 def test_the_benchmark_command_takes_a_problem_of_pymoo(cli, tmp_path):
