@@ -205,15 +205,14 @@ class BatchJob:
         state: str | None = self._attempt.read(_ENDED).get("state")
         if state in (None, "failed", "completed"):
             state = self._queue.system.state_in(log) or self._cut_short() or state
-        if state is None and job is None:
-            state = self._queue.system.recorded_state(self.id or "", self.tag)
-        # Without an ending, a job that the queue has forgotten may even be running still.
+        system, is_own_end = self._queue.system, self._attempt.is_finished
+        if state is None and job is None and not is_own_end:
+            state = system.recorded_state(self.id or "", self.tag)
+        # Without an ending, a job that the queue has forgotten may even be running still. And the
+        # record of why one was told to end comes a little later.
+        awaits_record = system.keeps_records and state is None and not is_own_end
         patience = {"completed": _SURE, None: 1}.get(state, 0) * self._queue.latency
-        # The record of why a job was told to end comes a little later.
-        is_unexplained = ending.get("kind") == "stopped" and state is None
-        if (
-            not ending or (is_unexplained and self._queue.system.keeps_records)
-        ) and waited < patience:
+        if (awaits_record or not ending) and waited < patience:
             return False
         told = {
             "job": f"job {self.id}",

@@ -30,13 +30,14 @@ class ProcessGroup:
 
     def __init__(self, command: list[str], is_batch: bool, **options: Any) -> None:
         self._guard = None
-        self.leader = subprocess.Popen(command, start_new_session=True, **options)
         if is_batch:
             self._guard = subprocess.Popen(
                 ["/bin/sh", "-c", _GUARD], stdin=subprocess.PIPE, bufsize=0, start_new_session=True
             )
-            assert self._guard.stdin is not None
-            self._guard.stdin.write(b"%d\n" % self.leader.pid)
+        self.leader = subprocess.Popen(command, start_new_session=True, **options)
+        if self._guard and self._guard.stdin:
+            with suppress(BrokenPipeError):  # the queue has signalled every process
+                self._guard.stdin.write(b"%d\n" % self.leader.pid)
 
     def end(
         self, grace: float, meanwhile: Callable[[], None], launcher: str, relay: Sequence[str]

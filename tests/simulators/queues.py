@@ -20,6 +20,7 @@ class RealQueue(NamedTuple):
 
     submit: str  # the program
     hold: list[str]
+    unstartable: list[str]  # with which the queue takes a job, and then cannot start it
     wrong: list[str]
     complaint: str  # about the wrong option
     listing: str
@@ -31,6 +32,7 @@ QUEUES = {
     "slurm": RealQueue(
         "sbatch",
         ["--hold"],
+        ["--output=/no/such/folder/out"],
         ["--partition=none"],
         "invalid partition",
         "squeue --noheader --format=%i --states=pending,running,completing,special_exit",
@@ -38,10 +40,18 @@ QUEUES = {
         "scontrol requeuehold State=SpecialExit",
     ),
     "gridengine": RealQueue(
-        "qsub", ["-h"], ["-q absent"], 'unknown queue "absent"', "qstat", "qdel", "qmod -f -rj"
+        "qsub",
+        ["-h"],
+        ["-o /no/such/folder/"],
+        ["-q absent"],
+        'unknown queue "absent"',
+        "qstat",
+        "qdel",
+        "qmod -f -rj",
     ),
     "htcondor": RealQueue(
         "condor_submit",
+        ["requirements=false"],
         ["hold=true"],
         ["universe=none"],
         "'none' universe",

@@ -89,10 +89,11 @@ def test_a_job_that_is_cut_short_is_repeated_and_leaves_no_solver(tmp_path, even
     assert_whole(tmp_path, [0, 0])
 
 
-@pytest.mark.parametrize("fault", ["an option", "a set-up line", "no solver"])
+@pytest.mark.parametrize("fault", ["an option", "no start", "a set-up line", "no solver"])
 def test_a_fault_of_the_set_up_stops_the_run_and_blames_no_point(tmp_path, cli, fault):
     keys, message = {
         "an option": ({"options": REAL.wrong}, REAL.complaint),
+        "no start": ({"options": REAL.unstartable}, "ended before its solver began (failed"),
         "a set-up line": ({"setup": ["modul load solver", "true"]}, "modul: command not found"),
         "no solver": ({}, "could not start: No such file"),
     }[fault]

@@ -44,12 +44,6 @@ def test_the_wall_time_is_the_points_own(tmp_path, cli, limit):
     assert trials(tmp_path)[0].reason.startswith("time-out: the queue ended job")
 
 
-def test_a_job_in_the_state_of_error_is_removed_and_blames_no_point(tmp_path, cli):
-    result = cli("run", study_file(tmp_path, budget=1, options=["-o /no/such/folder/"], poll=0.5))
-    assert (result.code, trials(tmp_path)[0].state, jobs()) == (1, "pending", [])
-    assert "/no/such/folder" in result.err
-
-
 def test_a_job_that_was_renamed_is_still_followed(tmp_path):
     file = study_file(tmp_path, LOG + HOLD, 1, ["-h"], poll=0.2, latency=0)
     with running(file) as process:
