@@ -2,9 +2,15 @@ PYTHON ?= python3
 BIN = .venv/bin
 
 PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+QUEUES = tests/simulators/test_every_queue.py
+ON_WINDOWS = tests/test_windows.py tests/simulators/test_stages.py tests/study/test_store.py
+# Wine is slow, so of the last two only these run. An empty value runs all.
+SELECTED ?= test_windows or repeating_a_stage or loses_no_stage or on_disk or left_alone \
+	or eight_processes or threads_share or each_format
 PAIRS = tests/test_features_in_pairs.py
 
-.PHONY: demo test test-quick test-pairs test-slurm lint docs pictures
+.PHONY: demo test test-quick test-pairs test-slurm test-gridengine test-htcondor test-windows \
+	lint docs pictures
 
 demo: .venv/core
 	$(BIN)/emo run examples/truss/truss.toml
@@ -22,7 +28,18 @@ test-quick: .venv/dev
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client and munge.
 test-slurm: .venv/dev
-	bash .ci/slurm $(BIN)/pytest tests/simulators/test_slurm.py
+	bash .ci/slurm $(BIN)/pytest $(QUEUES) tests/simulators/test_slurm.py
+
+# These two need root on Debian 12, and unpack their queue into .venv/tools.
+test-gridengine: .venv/dev
+	bash .ci/gridengine $(BIN)/pytest $(QUEUES) tests/simulators/test_gridengine.py
+
+test-htcondor: .venv/dev
+	bash .ci/htcondor $(BIN)/pytest $(QUEUES)
+
+# Needs micromamba, and Debian's wine and wine64. Windows' Python goes into .venv/tools.
+test-windows:
+	PYTHON=$(PYTHON) bash .ci/wine -m pytest -p no:cacheprovider -k "$(SELECTED)" $(ON_WINDOWS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

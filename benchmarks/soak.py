@@ -3,6 +3,7 @@
 Every solver logs its start and its end, so the counts do not rest on emo's own records. Each run is
 forked from this process, which has loaded emo, so that the kills strike work and not imports.
 The part `queue` needs a Slurm of its own: bash .ci/slurm python benchmarks/soak.py --only queue
+The part `windows` needs Windows or Wine: bash .ci/wine benchmarks/soak.py --only windows
 """
 
 from common import emo, run_parts, table
@@ -12,6 +13,7 @@ import os
 import random
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -27,6 +29,15 @@ WORKERS = 3
 KILLS_PER_STUDY = 100  # so that a study stays small, and its creation is struck too
 SHARE_WITH_VICTIM = 0.5  # of the runs, in which a worker or a solver is killed first
 SOLVER = 'echo start $1 $$ >> "$0"; sleep $2; echo f = $1 > results.json; echo end $1 $$ >> "$0"'
+# Windows does not append atomically, so there each solver has a log of its own.
+WINDOWS_SOLVER = """import os, sys, time
+log, x = open(f"{sys.argv[1]}-{time.time_ns()}-{os.getpid()}", "w", buffering=1), sys.argv[2]
+log.write(f"start {x} {os.getpid()}\\n")
+time.sleep(0.5)
+with open("results.json", "w") as file: print("f =", x, file=file)
+log.write(f"end {x} {os.getpid()}\\n")
+"""
+IS_WINDOWS = sys.platform == "win32"
 
 
 class Setting(NamedTuple):
@@ -55,6 +66,21 @@ def queue() -> None:
         return
     options = {"system": "slurm", "poll": 0.2}
     _report("Slurm", Setting(lambda log: _program(log, 0.5, queue=options), 300, 0.8))
+
+
+def windows() -> None:
+    """A solver on Windows, which cannot fork. There a run's life counts from its last import."""
+    if not IS_WINDOWS:
+        print("\nThe part `windows` is left out, as this is not Windows.")
+        return
+    _report("Windows", Setting(_windows_program, 50, 4.0))
+
+
+def _windows_program(log: Path) -> emo.Program:
+    return emo.Program(
+        ["{python}", "-S", "-c", WINDOWS_SOLVER.replace("{", "{{").replace("}", "}}"), log, "{x}"],
+        here=log.parent,
+    )
 
 
 def _program(log: Path, seconds: float, **options: Any) -> emo.Program:
@@ -89,7 +115,8 @@ class Soak:
         if self._rng.random() < SHARE_WITH_VICTIM:
             self._kill_a_victim()
         time.sleep(self._rng.uniform(0, self._setting.life) / 2)
-        os.kill(run.pid, signal.SIGSTOP)
+        if not self._setting.outlives_emo:
+            psutil.Process(run.pid).suspend()
         workers = [] if self._setting.outlives_emo else psutil.Process(run.pid).children()
         run.kill()
         run.join()
@@ -97,7 +124,9 @@ class Soak:
             with suppress(psutil.Error):
                 worker.kill()
         self.counts["Kills of emo"] += 1
-        self.counts["Runs that broke off"] += run.exitcode != -signal.SIGKILL
+        self.counts["Runs that broke off"] += run.exitcode != -(
+            signal.SIGTERM if IS_WINDOWS else signal.SIGKILL
+        )
         pending = self._look()
         if not self._setting.outlives_emo:
             self._excused.update(pending)
@@ -123,17 +152,23 @@ class Soak:
         return emo.Study({"x": (0.1, 1)}, ["f"], strategy=emo.SpaceFilling(), path=self._path)
 
     def _forked(self, budget: int) -> Any:
-        def run() -> None:
-            warnings.simplefilter("ignore")
-            os.environ["SOAK"] = str(self._log)
-            self._study().run(self._setting.simulator(self._log), budget, WORKERS)
-
-        process = multiprocessing.get_context("fork").Process(target=run)
+        context = multiprocessing.get_context("spawn" if IS_WINDOWS else "fork")
+        process = context.Process(target=self._run, args=(budget, ready := context.Event()))
         process.start()
+        ready.wait()
         return process
 
+    def _run(self, budget: int, ready: Any) -> None:
+        warnings.simplefilter("ignore")
+        os.environ["SOAK"] = str(self._log)
+        if IS_WINDOWS:
+            _load_all_code()
+        ready.set()
+        self._study().run(self._setting.simulator(self._log), budget, WORKERS)
+
     def _events(self, kind: str) -> list[tuple[float, int]]:
-        lines = map(str.split, self._log.read_text().splitlines())
+        texts = (path.read_text() for path in sorted(self._log.parent.glob("log*")))
+        lines = map(str.split, "".join(texts).splitlines())
         return [(float(x), int(pid)) for event, x, pid in lines if event == kind]
 
     def _kill_a_victim(self) -> None:
@@ -147,10 +182,11 @@ class Soak:
                 if (x, pid) in ended or self._excused[x] >= 2 or not is_ours:
                     continue
                 kind = "workers" if is_function else self._rng.choice(["workers", "solvers"])
+                kind = "workers" if IS_WINDOWS else kind  # where a kill is like any exit code
                 victim = process.parent() if kind == "workers" and not is_function else process
                 if victim.environ().get("SOAK") != str(self._log):  # an orphan's parent
                     continue
-                victim.send_signal(self._rng.choice([signal.SIGKILL, signal.SIGTERM]))
+                self._rng.choice([victim.kill, victim.terminate])()
                 self._excused[x] += 1
                 self.counts[f"Kills of {kind}"] += 1
                 return
@@ -167,11 +203,15 @@ class Soak:
         return []
 
 
+def _load_all_code() -> None:
+    emo.Study([(0, 1)], 1, strategy=emo.SpaceFilling()).run(lambda _: 0, 30)
+
+
 def _report(name: str, setting: Setting) -> None:
-    emo.Study([(0, 1)], 1, strategy=emo.SpaceFilling()).run(lambda _: 0, 30)  # loads all code
+    _load_all_code()
     rng, counts = random.Random(0), Counter[str]()
     for done in range(0, setting.kills, KILLS_PER_STUDY):
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=IS_WINDOWS) as folder:
             soak = Soak(Path(folder), setting, rng)
             for _ in range(min(KILLS_PER_STUDY, setting.kills - done)):
                 soak.kill_a_run()
@@ -185,4 +225,4 @@ def _report(name: str, setting: Setting) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, program, function, queue)
+    run_parts(__doc__, program, function, queue, windows)
