@@ -59,6 +59,7 @@ nav:
       - Connecting a solver: solvers.md
       - Cases, stages and functions: stages.md
       - Clusters: clusters.md
+      - Windows: windows.md
       - Results by hand: tables.md
       - Failures and resuming: failures.md
       - Optuna, Xopt and pymoo: adapters.md
