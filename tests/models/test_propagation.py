@@ -388,7 +388,7 @@ def test_a_study_may_have_no_output_at_all(tmp_path):
         ({"f": "2 * 3"}, "is a constant"),
         ({"f": "__import__('os')"}, "only numbers"),
         ({"f": "lift drag"}, "backticks"),
-        ({"f": len}, "must be text"),
+        ({"f": [1]}, "must be text"),
         (["y"], "must be a dict"),
     ],
 )
