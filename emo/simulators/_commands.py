@@ -1,6 +1,5 @@
 """Any batch queue, through the user's own commands to submit, list and cancel jobs."""
 
-import getpass
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from emo.simulators._system import (
     State,
     call,
     tag_in,
+    user_name,
 )
 from emo.simulators._templates import Template
 
@@ -38,7 +38,7 @@ class OwnCommands(BatchSystem):
     def __init__(self, keys: Mapping[str, Any], here: Path) -> None:
         if keys["options"]:
             raise InputError("options has no place among your own commands. Put them into submit.")
-        self._here, self._values = here, {"here": str(here), "user": getpass.getuser()}
+        self._here, self._values = here, {"here": str(here), "user": user_name()}
         self._commands = {key: self._command(key, keys.get(key, [])) for key in _PURPOSES}
         self.programs = tuple(
             self._filled(key, script="", name="", folder="")[0] for key in _PURPOSES

@@ -1,6 +1,5 @@
 """Grid Engine's commands and words. It needs `qsub`, `qstat` and `qdel`, and may ask `qacct`."""
 
-import getpass
 import os
 import re
 import shlex
@@ -22,6 +21,7 @@ from emo.simulators._system import (
     Unavailable,
     call,
     tag_in,
+    user_name,
 )
 
 _FOR_NOW = re.compile(
@@ -84,7 +84,7 @@ class GridEngine(BatchSystem):
         return ids[-1] if ids else None
 
     def jobs(self, patience: float = PATIENCE) -> list[JobStatus]:
-        text = call(["qstat", "-xml", "-s", "prs", "-u", getpass.getuser()], patience=patience)
+        text = call(["qstat", "-xml", "-s", "prs", "-u", user_name()], patience=patience)
         try:
             listing = ElementTree.fromstring(text)
         except ElementTree.ParseError:

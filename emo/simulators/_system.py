@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
+import psutil
+
 from emo.errors import SimulatorError
 
 PATIENCE = 60.0  # seconds for a command
@@ -136,6 +138,11 @@ class BatchSystem(ABC):
 def new_tag() -> str:
     """One that matches TAG."""
     return f"emo-{uuid.uuid4().hex[:12]}"
+
+
+def user_name() -> str:
+    """That which the queue knows. After `su`, the environment may hold another."""
+    return psutil.Process().username()
 
 
 def tag_in(text: str) -> str:
