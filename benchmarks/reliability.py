@@ -46,7 +46,7 @@ def compare(cases: dict[str, Case]) -> None:
             ratios.append(high / max(low, 1e-300))
         known = [name, len(case.inputs), case.budget, f"{truth(name):.3g}"]
         held = f"{sum(inside[-SEEDS:])} of {SEEDS}"
-        return [*known, spread(errors[-SEEDS:], ".1f"), held, f"×{np.median(ratios):.2f}"]
+        return [*known, spread(errors[-SEEDS:], ".1f"), held, f"×{np.median(ratios):.3g}"]
 
     table(HEADINGS, (row(*pair) for pair in cases.items()))
     print(f"In range: {sum(inside)} of {len(inside)}. Median error: {np.median(errors):.1f}%.")
@@ -60,6 +60,12 @@ def tuned() -> None:
 def checked() -> None:
     """Problems that had no part in choosing the method's constants."""
     compare(CHECKED)
+
+
+def early() -> None:
+    """After a third of the runs, when the models are still rough."""
+    every = (TUNED | CHECKED).items()
+    compare({name: case._replace(budget=case.budget // 3) for name, case in every})
 
 
 def stopping() -> None:
@@ -95,4 +101,4 @@ def bar() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(__doc__, bar, tuned, checked, stopping)
+    run_parts(__doc__, bar, tuned, checked, early, stopping)
