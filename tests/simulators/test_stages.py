@@ -98,7 +98,9 @@ def test_an_output_without_cases_is_not_taken_from_just_one(tmp_path):
 
 
 @pytest.mark.parametrize("options", [{"workers": 2}, {"leave_running": True}])
-def test_a_stopped_trial_is_finished_without_repeating_a_stage(tmp_path, options):
+def test_a_stopped_trial_is_finished_without_repeating_a_stage(tmp_path, options, monkeypatch):
+    # The cases' order goes by their seconds too, which here are the machine's noise.
+    monkeypatch.setattr("emo.search._stages._INSTANT", 1e3)
     program, study = program_of(tmp_path, MESH, STATIC, MODAL), study_of(tmp_path, 0.1, 0.9)
     study.run(program, budget=2, **options)
     assert [trial.state for trial in study.trials] == ["stopped", "done"]
