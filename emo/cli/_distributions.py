@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from emo._checks import about, listed, shown, suggestion
+from emo._checks import about, listed, shown
 from emo._types import Floats
 from emo.cli._schema import DistributionKeys
 from emo.errors import InputError
@@ -35,8 +35,7 @@ def _samples(path: Path, keys: DistributionKeys, unit: str) -> Floats:
         )
         if keys.column is None and len(table.names) != 1:
             raise InputError(f"it has the columns {listed(table.names)}. Name one with `column`.")
-        if table.find(column := keys.column or table.names[0]) is None:
-            raise InputError(f"it has no column {shown(column)}. {suggestion(column, table.names)}")
+        table.require(column := keys.column or table.names[0])
         if unit and (theirs := table.unit(column)) and not same_unit(theirs, unit):
             raise InputError(
                 f"its samples are in {shown(theirs)}, and the variable in {shown(unit)}. emo "

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         one_output,
     )
     from emo.models._reliability import (
+        LEAST_STATED,
         Failures,
         LimitState,
         counted_chance,

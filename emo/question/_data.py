@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emo._checks import about, as_caption, as_number, is_number, listed, shown, suggestion
+from emo._checks import about, as_caption, as_number, is_number, listed, shown
 from emo._types import Floats
 from emo.errors import InputError
 from emo.formulas import Functional
@@ -154,8 +154,7 @@ def _read(
             raise InputError(f"columns names the headings of x and y; got {shown(columns)}.")
         wanted = [*columns, *[error] * isinstance(error, str)]
         for heading in wanted:
-            if table.find(heading) is None:
-                raise InputError(f"it has no column {shown(heading)}. {suggestion(heading, names)}")
+            table.require(heading)
         (x, y, *errors), units = table.numbers(wanted), [table.unit(name) for name in wanted]
         if errors and units[2] and (units[2] == "%" != units[1] or not same_unit(*units[1:])):
             raise InputError(

@@ -8,7 +8,7 @@ from emo.space._catalogue import Catalogue, Rows
 from emo.space._choices import as_choice
 from emo.space._distributions import InputDistribution
 from emo.space._domain import MAX_LISTED, Domain
-from emo.space._random import REACH, Random, correlation_factor
+from emo.space._random import Random, correlation_factor
 from emo.space._sets import SetAxis, Subset
 from emo.space._space import MAX_VARIABLES, Params, Space, as_array, as_variables, scope_of
 from emo.space._subspace import Tangent

@@ -46,11 +46,6 @@ class InputDistribution:
         found = np.interp(scores, _SCORES, self._table)
         return np.exp(found) if self._is_log else found
 
-    def score(self, values: Any) -> Floats:
-        """The inverse of `at`."""
-        scaled = np.log(np.maximum(values, 1e-300)) if self._is_log else values
-        return np.interp(scaled, self._table, _SCORES)
-
     def has_seen(self, value: float) -> bool:
         """Whether the value lies among the samples, if it was made from any."""
         return (

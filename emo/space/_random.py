@@ -13,7 +13,7 @@ from emo.space._axes import Axis, Interval
 from emo.space._distributions import InputDistribution, normal_correlation
 from emo.space._variables import Real, Variable
 
-REACH = 6.0  # standard normal deviations each way, within which a simulation may lie
+_REACH = 6.0  # standard normal deviations each way, within which a simulation may lie
 _BULK = 3.5  # and within which a starting design lies
 _HEAVIEST = 200.0  # the range, over that of the central 68%
 
@@ -75,7 +75,7 @@ class Random(Real):
         named = {"distribution": distribution, **moments}
         found = InputDistribution(named if isinstance(distribution, str) else distribution)
         self._set_common(unit, label, when, fallback)
-        ends = found.at([-REACH, -1, 0, 1, REACH])
+        ends = found.at([-_REACH, -1, 0, 1, _REACH])
         log = bool(ends[0] > 0 and _off_centre(np.log(ends)) < min(_off_centre(ends) - 0.01, 0.2))
         if np.ptp(scaled := np.log(ends) if log else ends) > _HEAVIEST * (scaled[3] - scaled[1]):
             raise InputError(

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 
 _COMMON = 0.01  # a chance of failure from which percentages serve
 _LEAST_SHARE = 0.05  # of the failures, from which an input is said to drive them
-_LEAST_STATED = 1e-9
 
 
 def scatter_table(
@@ -33,13 +32,15 @@ def scatter_table(
 
 def limit_table(question: Question, scatter: "Scatter") -> tuple[list[str], list[list[Any]]]:
     """Headings, and a row for each constraint that the scatter can break."""
+    from emo.models import LEAST_STATED  # which loads SciPy and numba
+
     headings = ["limit", "failures per million", "from", "to", "reliability index"]
     headings += ["most likely point of failure", "driven by"]
     rows = [
         [
             text,
             *(float(f"{1e6 * each:.3g}") for each in (limit.failure, *limit.failure_range)),
-            round(limit.reliability_index, 2) if _LEAST_STATED < limit.failure < 1 else None,
+            round(limit.reliability_index, 2) if LEAST_STATED < limit.failure < 1 else None,
             ", ".join(
                 f"{question.label(name)} = {value:.4g} {question.unit(name)}".strip()
                 for name, value in limit.point.items()
@@ -57,6 +58,8 @@ def limit_table(question: Question, scatter: "Scatter") -> tuple[list[str], list
 
 def scatter_verdict(question: Question, scatter: "Scatter") -> str:
     """The chance that the constraints hold, and the input that matters most."""
+    from emo.models import LEAST_STATED  # which loads SciPy and numba
+
     name, (low, high) = scatter.most_important, scatter.failure_range
     kind = "scatter" if name in question.random else "tolerance"
     most = f"The {kind} of {question.label(name)} matters most"
@@ -72,7 +75,7 @@ def scatter_verdict(question: Question, scatter: "Scatter") -> str:
             f"the models know, from {1 - high:.1%} to {1 - low:.1%}. {most}, and without it the "
             f"chance is {scatter.chance_without[name]:.1%}.{undefined}"
         )
-    if scatter.failure <= _LEAST_STATED:
+    if scatter.failure <= LEAST_STATED:
         return (
             f"The models expect next to no failures, and for all that they know at most "
             f"{_per_million(high)} per million. {most}.{undefined}"

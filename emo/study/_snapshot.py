@@ -92,9 +92,8 @@ class Snapshot:
         if (named := self.baseline) is not None:
             with suppress(InputError):
                 question = self.question
-                params = (
-                    self.trial(named).params if is_number(named) else as_baseline(question, named)
-                )
+                is_id = is_number(named)
+                params = self._as_told(named).params if is_id else as_baseline(question, named)
                 return question.space.allowed(_true(question.space, params))
         return None
 
@@ -195,11 +194,13 @@ class Snapshot:
 
     def trial(self, given: Trial | int | None = None) -> Trial:
         """A trial by its id. By default the compromise, or while there is none the last result."""
-        if given is None:
-            return self._default
+        return self._default if given is None else self.judged([self._as_told(given)])[0]
+
+    def _as_told(self, given: Trial | int) -> Trial:
+        """Without its risk measures, for which the models would have to be fitted."""
         if (record := find(self.records, given)).outcome.state == "withdrawn":
             raise InputError(f"Trial {record.id} was withdrawn. Give another.")
-        return self.judged(as_trials(self.question, [record]))[0]
+        return as_trials(self.question, [record])[0]
 
     def baseline_design(self) -> Trial | Params | None:
         """The baseline's latest true result, or its values while it has none."""
@@ -298,7 +299,7 @@ class Snapshot:
         if design is None and self.question.learns and self.question.random:
             design = self.only_design()
         elif design is None or isinstance(design, Trial) or is_number(design):
-            design = self.trial(design).params
+            design = (self._default if design is None else self._as_told(design)).params
         params = _true(space, space.check(space.as_truth(design)))
         found = scatter(self.models, x := space.encode([params]))
         warn_of_caveats(self.models, self.question.outputs, x)
@@ -322,10 +323,12 @@ class Snapshot:
         """Of the `only_design`: the chance of failure, and the ends of its range."""
         from emo.models import DesignFailures, Perturbations
 
-        with one_blas_thread():
-            x = self.question.space.encode([self.only_design()])
-            sample = DesignFailures(Perturbations(self.models), x).of()
-            return sample.chance(), *sample.range()
+        if "failure range" not in self.cache:  # a run asks again whenever a worker is free
+            with one_blas_thread():
+                x = self.question.space.encode([self.only_design()])
+                sample = DesignFailures(Perturbations(self.models), x).of()
+                self.cache["failure range"] = sample.chance(), *sample.range()
+        return self.cache["failure range"]
 
     def calibration(self) -> "Calibration":
         """As `Study.calibration`, without its warnings."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emo._checks import shown, suggestion
 from emo._types import Floats
 from emo.errors import InputError
 from emo.tables._headings import is_unit, with_units
@@ -28,6 +29,11 @@ class SeriesTable:
             if len(alike) == 1:
                 return alike[0]
         return None
+
+    def require(self, wanted: str) -> None:
+        """Refuse a heading that no column has."""
+        if self.find(wanted) is None:
+            raise InputError(f"it has no column {shown(wanted)}. {suggestion(wanted, self.names)}")
 
     def unit(self, wanted: str) -> str:
         """That in or under a column's heading, or none."""
